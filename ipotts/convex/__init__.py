@@ -1,0 +1,1 @@
+"""ipotts.convex"""

@@ -1,0 +1,1 @@
+"""Internal: the Potts model, its problems and its results."""

@@ -1,0 +1,22 @@
+"""Progress bars."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def progress_bar(shown: bool, title: str) -> Iterator[Callable[[float, str], None]]:
+    """Yield `report(share_done, status)`, which draws a bar on standard error if `shown`."""
+    if not shown:
+        yield lambda share, status: None
+        return
+    from tqdm import tqdm
+
+    layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
+    with tqdm(total=1.0, desc=title, bar_format=layout, leave=False, miniters=0) as bar:
+
+        def report(share: float, status: str) -> None:
+            bar.set_postfix_str(status, refresh=False)
+            bar.update(max(0.0, min(share, 1.0) - bar.n))
+
+        yield report

@@ -1,0 +1,1 @@
+"""Internal: from the copies of a splitting to a partition, and down its true energy."""

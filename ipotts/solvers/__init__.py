@@ -1,0 +1,1 @@
+"""Internal: the iterative methods, their data step and the choice of gamma."""

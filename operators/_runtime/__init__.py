@@ -1,0 +1,1 @@
+"""Internal: compilation, threads, array libraries and memory, shared by every layer above."""

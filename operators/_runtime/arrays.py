@@ -1,0 +1,30 @@
+"""NumPy and CuPy arrays behind one interface."""
+
+import sys
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = Any
+"""A NumPy array, or a CuPy array where the code runs on either."""
+
+
+def on_device(array: Any) -> bool:
+    """Whether `array` is a CuPy array. Never imports CuPy."""
+    cupy = sys.modules.get("cupy")
+    return cupy is not None and isinstance(array, cupy.ndarray)
+
+
+def namespace(array: Any) -> Any:
+    """The module, NumPy or CuPy, whose functions work on `array`."""
+    return sys.modules["cupy"] if on_device(array) else np
+
+
+def to_host(array: Any) -> Any:
+    """Copy a CuPy array to the host; return anything else as it is."""
+    return array.get() if on_device(array) else array
+
+
+def beside(array: Any, other: Array) -> Array:
+    """`array` in the memory where `other` lives."""
+    return namespace(other).asarray(array) if on_device(other) else to_host(array)

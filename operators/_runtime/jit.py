@@ -1,0 +1,37 @@
+"""The one way in which kernels are compiled."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numba
+
+# Lets loops vectorize, but keeps infinities and NaN meaningful.
+_FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
+
+
+def _compile(function: Callable[..., Any], **options: Any) -> Any:
+    jit = partial(numba.njit, nogil=True, error_model="numpy", **options)
+    try:
+        return jit(cache=True)(function)
+    except RuntimeError:  # nowhere to write the cache, as in a read-only install
+        return jit()(function)
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use as a serial function that releases the GIL.
+
+    Numba's own `parallel=True` aborts under foreign threads and after a fork, so kernels take a
+    range of work and `threads.for_ranges` spreads the ranges.
+    """
+    return _compile(function)
+
+
+def fast_kernel(function: Callable[..., Any]) -> Any:
+    """Like `kernel`, with sums that may be reordered so that they vectorize."""
+    return _compile(function, fastmath=_FAST_MATH)
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """Compile a helper into each kernel that calls it."""
+    return numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True)(function)

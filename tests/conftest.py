@@ -1,0 +1,20 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    folder = os.environ.get("IPOTTS_DATA")
+    if not folder:
+        pytest.skip("IPOTTS_DATA does not name the folder of measured data")
+    return Path(folder).resolve()
