@@ -1,0 +1,198 @@
+"""Pictures of a result: the data, the image, its boundaries and the residual."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ipotts.model.result import Result
+from ipotts.operators._runtime.arrays import Array, to_host
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+PANEL_INCHES = 4.2
+_ACCENT = "#e8590c"
+_MISSING = "#74a9cf"
+_MOST_ELONGATION = 3  # a longer array, such as a sinogram of few views, is stretched to be seen
+_MOST_TRACES = 6  # channels of a signal; more would hide each other
+_MOST_EDGES = 200_000  # more lines than this are slow to draw and fill the panel anyway
+_RESIDUAL_PERCENTILE = 99.5  # a few outliers should not wash out the rest
+
+
+def draw_result(
+    result: Result, figure: "Figure", *, title: str | None = None, names: Sequence[str] = ()
+) -> "Figure":
+    """Draw `result` into the empty `figure`, and return the figure.
+
+    A volume shows its middle slice. `title` and `names` (of a signal's channels) are shown as
+    typed, never as mathematics.
+    """
+    image, data, residual = (
+        _channels_last(array, result.channel_axis)
+        for array in (result.image, result.data, result.residual)
+    )
+    segments = to_host(result.segments)
+    figure.set_layout_engine("constrained")
+    if segments.ndim == 1:
+        _draw_signal(figure, image, data, residual, result.jumps, names)
+    else:
+        _draw_image(figure, image, data, residual, segments)
+    count = f"{result.n_segments:,} segment{'s' * (result.n_segments != 1)}"
+    heading = f"{count}, gamma {result.gamma:.4g}"
+    if segments.ndim == 3:
+        heading += f", slice {len(segments) // 2} of {len(segments)}"
+    figure.suptitle(f"{title}: {heading}" if title else heading, parse_math=False, usetex=False)
+    return figure
+
+
+def show_array(
+    axes: "Axes", array: np.ndarray, title: str, limits: tuple[float, float] | None = None
+) -> None:
+    """Show an array whose last axis holds its channels; three channels are shown as colour."""
+    array = _plane(array)
+    axes.set_title(title, parse_math=False, usetex=False)
+    if array.ndim == 2:
+        axes.plot(array[:, :_MOST_TRACES], linewidth=0.6)
+        return
+    low, high = limits or _limits(array)
+    if array.shape[-1] == 3:
+        _show_pixels(axes, np.nan_to_num(np.clip((array - low) / (high - low), 0, 1)))
+    else:
+        _show_pixels(axes, array.mean(axis=-1), "gray", vmin=low, vmax=high)
+
+
+def show_boundaries(axes: "Axes", segments: np.ndarray) -> None:
+    """Draw the edges between the pixels of different `segments` over an image."""
+    from matplotlib.collections import LineCollection
+
+    below = np.argwhere(segments[1:] != segments[:-1])[:, ::-1]
+    beside = np.argwhere(segments[:, 1:] != segments[:, :-1])[:, ::-1]
+    if len(below) + len(beside) > _MOST_EDGES:
+        from matplotlib.colors import to_rgba
+
+        overlay = np.zeros((*segments.shape, 4), np.float32)
+        overlay[tuple(np.concatenate([below, beside]).T[::-1])] = to_rgba(_ACCENT)
+        axes.imshow(overlay, aspect=axes.get_aspect())
+        return
+    ends = [
+        below[:, None] + np.array([[-0.5, 0.5], [0.5, 0.5]]),
+        beside[:, None] + np.array([[0.5, -0.5], [0.5, 0.5]]),
+    ]
+    # One path broken by NaN draws far faster than a path for each edge.
+    path = np.pad(np.concatenate(ends), ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
+    lines = LineCollection([path.reshape(-1, 2)], colors=_ACCENT, linewidths=0.6)
+    axes.add_collection(lines, autolim=False)
+
+
+def show_residual(axes: "Axes", residual: np.ndarray) -> None:
+    """Show a residual whose last axis holds its channels: signed if there is one, else its size."""
+    residual = _plane(residual)
+    axes.set_title("Residual")
+    if residual.ndim == 2:
+        axes.plot(residual[:, :_MOST_TRACES], linewidth=0.6)
+        return
+    signed = residual.shape[-1] == 1
+    values = residual[..., 0] if signed else np.linalg.norm(residual, axis=-1)
+    sizes = np.abs(values[np.isfinite(values)])
+    top = (np.percentile(sizes, _RESIDUAL_PERCENTILE) or sizes.max() or 1) if sizes.size else 1
+    colours = "RdBu_r" if signed else "magma"
+    shown = _show_pixels(axes, values, colours, vmin=-top if signed else 0, vmax=top)
+    axes.figure.colorbar(shown, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
+
+
+def _draw_image(
+    figure: "Figure",
+    image: np.ndarray,
+    data: np.ndarray,
+    residual: np.ndarray,
+    segments: np.ndarray,
+) -> None:
+    same_space = data.shape == image.shape and not np.iscomplexobj(data)
+    height, width = segments.shape[-2:]
+    elongation = float(np.clip(height / width, 0.5, 1.5))
+    figure.set_size_inches(2 * PANEL_INCHES + 0.8, 2 * PANEL_INCHES * elongation + 0.8)
+    axes = figure.subplots(2, 2).ravel()
+    limits = _limits(image)
+    if same_space and np.ptp(image) == 0:
+        limits = _limits(data)
+    if np.iscomplexobj(data):  # a spectrum spans many decades
+        size = np.abs(data)
+        show_array(axes[0], np.log10(np.where(size > 0, size, np.nan)), "Input, log magnitude")
+    else:
+        show_array(axes[0], data, "Input", limits if same_space else None)
+    show_array(axes[1], image, "Result", limits)
+    show_array(axes[2], data if same_space else image, "Boundaries", limits)
+    show_boundaries(axes[2], segments[len(segments) // 2] if segments.ndim == 3 else segments)
+    show_residual(axes[3], residual)
+
+
+def _draw_signal(
+    figure: "Figure",
+    signal: np.ndarray,
+    data: np.ndarray,
+    residual: np.ndarray,
+    jumps: np.ndarray,
+    names: Sequence[str],
+) -> None:
+    same_space = data.shape == signal.shape and not np.iscomplexobj(data)
+    figure.set_size_inches(2.5 * PANEL_INCHES, 1.5 * PANEL_INCHES)
+    if same_space:
+        fit, misfit = figure.subplots(2, sharex=True, height_ratios=(3, 1))
+        fit.plot(data[:, :_MOST_TRACES], color="0.65", linewidth=0.6)
+    else:
+        given, fit, misfit = figure.subplots(3, height_ratios=(1, 2, 1))
+        show_array(given, data, "Input")
+    fit.set_title("Input, result and boundaries" if same_space else "Result and boundaries")
+    edges = np.r_[0, jumps, len(signal)]
+    steps = [
+        fit.stairs(channel[edges[:-1]], edges - 0.5, baseline=None, linewidth=1.6, zorder=3)
+        for channel in signal.T[:_MOST_TRACES]
+    ]
+    fit.vlines(
+        jumps - 0.5, 0, 1, transform=fit.get_xaxis_transform(), colors=_ACCENT, linewidths=0.4
+    )
+    if names:
+        legend = fit.legend(steps, list(names)[: len(steps)], loc="upper right")
+        for text in legend.get_texts():
+            text.set(parse_math=False, usetex=False)
+    show_residual(misfit, residual)
+
+
+def _show_pixels(axes: "Axes", pixels: np.ndarray, colours: str = "gray", **scale: Any) -> Any:
+    from matplotlib import colormaps
+
+    height, width = pixels.shape[:2]
+    stretched = max(height, width) > _MOST_ELONGATION * min(height, width)
+    axes.set(xticks=[], yticks=[])
+    if stretched:
+        axes.set_box_aspect(1)
+    return axes.imshow(
+        pixels,
+        cmap=colormaps[colours].with_extremes(bad=_MISSING),
+        aspect="auto" if stretched else "equal",
+        interpolation="nearest" if stretched else None,
+        **scale,
+    )
+
+
+def _channels_last(array: Array, channel_axis: int | None) -> np.ndarray:
+    array = to_host(array)
+    if channel_axis is None or not -array.ndim <= channel_axis < array.ndim or array.ndim == 1:
+        return array[..., None]
+    return np.moveaxis(array, channel_axis, -1)
+
+
+def _plane(array: np.ndarray) -> np.ndarray:
+    """Real values on at most two axes and the channels: the middle slice, the magnitude."""
+    while array.ndim > 3:
+        array = array[len(array) // 2]
+    return np.abs(array) if np.iscomplexobj(array) else array
+
+
+def _limits(array: np.ndarray) -> tuple[float, float]:
+    finite = array[np.isfinite(array)]
+    low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
+    margin = 0.0 if high > low else max(1.0, abs(low))
+    return low - margin, high + margin
