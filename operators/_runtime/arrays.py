@@ -28,3 +28,21 @@ def to_host(array: Any) -> Any:
 def beside(array: Any, other: Array) -> Array:
     """`array` in the memory where `other` lives."""
     return namespace(other).asarray(array) if on_device(other) else to_host(array)
+
+
+class Table:
+    """A constant array that is converted once for each precision and place where it is used."""
+
+    def __init__(self, values: np.ndarray) -> None:
+        self.values = values
+        self._copies: dict[tuple[Any, bool], Array] = {}
+
+    def like(self, array: Array) -> Array:
+        """The values in the precision and the memory of `array`."""
+        dtype = np.finfo(array.dtype).dtype
+        key = dtype, on_device(array)
+        if key not in self._copies:
+            if np.iscomplexobj(self.values):
+                dtype = np.result_type(dtype, np.complex64)
+            self._copies[key] = beside(np.ascontiguousarray(self.values, dtype), array)
+        return self._copies[key]

@@ -1,0 +1,166 @@
+"""The interface that solvers see."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ipotts.operators._checks import Shape, as_floats
+from ipotts.operators._runtime.arrays import Array, beside, namespace, on_device, to_host
+
+Map = Callable[[Array], Array]
+
+# Clustered spectra, as of a blur, are the slow case: this many steps reach about 0.1 % there.
+_LANCZOS_STEPS = 60
+_LANCZOS_TOLERANCE = 1e-7
+# Probes light every 4th pixel along each axis. Closer ones are fewer, but disturb each other more.
+_PROBE_SPACING = 4
+
+
+class Operator(ABC):
+    """A linear map from real images to data.
+
+    A subclass sets `domain_shape` and `range_shape` and defines `_forward` and `_adjoint`, which
+    get checked floating-point arrays and return new ones of the same precision. The other
+    methods are optional: they tell the solvers what this operator can do faster.
+    """
+
+    domain_shape: Shape
+    range_shape: Shape
+    is_complex: bool = False
+    """Whether the data are complex. The adjoint is then taken for the real inner product."""
+    runs_on_device: bool = False
+    """Whether `_forward` and `_adjoint` take CuPy arrays. If not, these go through the host."""
+
+    __array_ufunc__ = None  # so that `matrix @ op` comes here, and not to NumPy
+
+    @abstractmethod
+    def _forward(self, image: Array) -> Array: ...
+
+    @abstractmethod
+    def _adjoint(self, data: Array) -> Array: ...
+
+    def __call__(self, image: Array) -> Array:
+        """The data that `image` gives."""
+        return self._apply(self._forward, as_floats(image, "image"), self.domain_shape, "an image")
+
+    def adjoint(self, data: Array) -> Array:
+        """The adjoint map, from data to an image."""
+        data = as_floats(data, "data", allow_complex=self.is_complex)
+        return self._apply(self._adjoint, data, self.range_shape, "data")
+
+    def _apply(self, function: Map, array: Array, shape: Shape, what: str) -> Array:
+        if array.shape != shape:
+            raise ValueError(f"{self!r} takes {what} of shape {shape}, got {array.shape}")
+        if on_device(array) and not self.runs_on_device:
+            return beside(function(np.ascontiguousarray(to_host(array))), array)
+        return function(namespace(array).ascontiguousarray(array))
+
+    def __matmul__(self, other: Any) -> Any:
+        """Compose with another operator, which acts first, or apply to an image."""
+        return _Product(self, other) if isinstance(other, Operator) else self(other)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__.lstrip('_')}({self.domain_shape} -> {self.range_shape})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Tables are rebuilt on demand, so that an operator pickles small.
+        kind = type(self)
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if not isinstance(getattr(kind, name, None), cached_property)
+        }
+
+    def norm(self) -> float:
+        """The largest singular value, to about 0.1 %."""
+        return self._norm
+
+    @cached_property
+    def _norm(self) -> float:
+        vector = np.random.default_rng(0).standard_normal(self.domain_shape) + 1
+        vector /= np.sqrt(np.sum(vector**2))
+        previous, coupling, largest = np.zeros_like(vector), 0.0, 0.0
+        tridiagonal = np.zeros((_LANCZOS_STEPS + 1,) * 2)
+        for k in range(_LANCZOS_STEPS):
+            image = self.adjoint(self(vector)) - coupling * previous
+            tridiagonal[k, k] = np.sum(image * vector)
+            image -= tridiagonal[k, k] * vector
+            coupling = tridiagonal[k + 1, k] = np.sqrt(np.sum(image**2))
+            last, largest = largest, np.linalg.eigvalsh(tridiagonal[: k + 1, : k + 1])[-1]
+            if min(coupling, largest - last) <= _LANCZOS_TOLERANCE * largest:
+                break
+            previous, vector = vector, image / coupling
+        return float(np.sqrt(max(largest, 0.0)))
+
+    def regularized_inverse(self, shift: float) -> Map | None:
+        """The map (AᵀA + shift)⁻¹ on images, or None if it has no cheap, exact form."""
+        return None
+
+    def preconditioner(self, shift: float) -> Map | None:
+        """A cheap, positive definite approximation of (AAᵀ + shift)⁻¹ on data, or None."""
+        return None
+
+    def gram_diagonal(self, weights: np.ndarray) -> np.ndarray:
+        """How strongly each pixel is measured: about the diagonal of Aᵀ·diag(weights)·A."""
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], self.domain_shape)
+        diagonal = np.zeros(self.domain_shape)
+        for offsets in np.ndindex(*(min(n, _PROBE_SPACING) for n in self.domain_shape)):
+            comb = tuple(slice(offset, None, _PROBE_SPACING) for offset in offsets)
+            probe = np.zeros(self.domain_shape)
+            probe[comb] = signs[comb]
+            diagonal += probe * self.adjoint(weights * self(probe))
+        return np.maximum(diagonal, 0)
+
+    def gram_is_diagonal(self) -> bool:
+        """Whether each measurement sees one pixel only, so that `gram_diagonal` is all of AᵀA."""
+        return False
+
+
+class _Product(Operator):
+    """`outer(inner(x))`. Shapes that differ only in flattening are matched up."""
+
+    def __init__(self, outer: Operator, inner: Operator) -> None:
+        ends = inner.range_shape, outer.domain_shape
+        flattened = 1 in map(len, ends) and np.prod(ends[0]) == np.prod(ends[1])
+        if ends[0] != ends[1] and not flattened:
+            raise ValueError(f"cannot compose {outer!r} @ {inner!r}: {ends[0]} is not {ends[1]}")
+        if inner.is_complex:
+            raise ValueError(f"cannot compose {outer!r} @ {inner!r}: images must be real")
+        self._outer, self._inner = outer, inner
+        self.domain_shape, self.range_shape = inner.domain_shape, outer.range_shape
+        self.is_complex = outer.is_complex
+        self.runs_on_device = outer.runs_on_device or inner.runs_on_device
+
+    def _forward(self, image: Array) -> Array:
+        return self._outer(self._inner(image).reshape(self._outer.domain_shape))
+
+    def _adjoint(self, data: Array) -> Array:
+        return self._inner.adjoint(self._outer.adjoint(data).reshape(self._inner.range_shape))
+
+    def gram_diagonal(self, weights: np.ndarray) -> np.ndarray:
+        between = self._outer.gram_diagonal(weights).reshape(self._inner.range_shape)
+        return self._inner.gram_diagonal(between)
+
+
+def dot_test(operator: Any, *, seed: int = 0) -> float:
+    """The relative mismatch between ⟨A x, y⟩ and ⟨x, Aᵀ y⟩ for random x and y.
+
+    It is near the rounding error for a true adjoint. `operator` is anything that `as_operator`
+    takes without further arguments.
+    """
+    from ipotts.operators._wrappers import as_operator
+
+    operator = as_operator(operator)
+    rng = np.random.default_rng(seed)
+    x = rng.standard_normal(operator.domain_shape)
+    forward = operator(x)
+    y = rng.standard_normal(forward.shape).astype(forward.dtype)
+    if operator.is_complex:
+        y += 1j * rng.standard_normal(forward.shape)
+    # A share of A x in y keeps the products away from zero, where any ratio would be noise.
+    y = forward + y * np.sqrt(np.mean(np.abs(forward) ** 2))
+    left, right = np.vdot(forward, y).real, np.vdot(x, operator.adjoint(y))
+    return float(abs(left - right) / max(abs(left), abs(right), np.finfo(float).tiny))

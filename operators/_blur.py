@@ -1,0 +1,171 @@
+"""Convolution with a point-spread function."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from ipotts.operators._base import Map, Operator
+from ipotts.operators._checks import Shape, as_floats, as_shape
+from ipotts.operators._psf import gaussian_psf, motion_psf
+from ipotts.operators._runtime.arrays import Array, Table, namespace, to_host
+from ipotts.operators._runtime.transforms import transform
+
+_BOUNDARIES = ("reflect", "wrap", "constant", "unknown")
+
+
+class Blur(Operator):
+    """Convolution in 1D to 3D: `(A x)[i] = Σ_k psf[k] · x[i + size // 2 − k]`.
+
+    The PSF's origin is its index `size // 2`, and it is not normalized. The adjoint correlates
+    with the PSF, and adds what falls outside the frame back where the boundary took it from.
+
+    Args:
+        shape: The shape of the blurred frame.
+        psf: The point-spread function, with as many axes as `shape`.
+        boundary: `"reflect"`, `"wrap"` or `"constant"` (zero), as in `scipy.ndimage.convolve`.
+            `"unknown"` is for a frame cut from a larger scene, as any photograph is: the image
+            is larger than the frame by the PSF's size less one, and `crop` returns the frame.
+
+    Examples:
+        >>> Blur.gaussian((64, 64), 1.0, boundary="unknown")
+        Blur((72, 72) -> (64, 64))
+    """
+
+    runs_on_device = True
+
+    def __init__(self, shape: int | Sequence[int], psf: Any, *, boundary: str = "reflect") -> None:
+        self.range_shape = as_shape(shape, ndim=(1, 2, 3))
+        self.psf = np.array(to_host(as_floats(psf, "psf")), dtype=np.float64)
+        if self.psf.ndim != len(self.range_shape):
+            raise ValueError(
+                f"psf has {self.psf.ndim} axes and shape {self.range_shape} has "
+                f"{len(self.range_shape)}; leave a channel axis out of both"
+            )
+        if not np.isfinite(self.psf).all() or not self.psf.any():
+            raise ValueError("psf must be finite, and neither empty nor all zero")
+        if boundary not in _BOUNDARIES:
+            raise ValueError(f"boundary must be one of {_BOUNDARIES}, got {boundary!r}")
+        self.boundary = boundary
+        self._margins = [((k - 1) // 2, k // 2) for k in self.psf.shape]
+        self._scene = tuple(
+            n + k - 1 for n, k in zip(self.range_shape, self.psf.shape, strict=True)
+        )
+        self.domain_shape = self._scene if boundary == "unknown" else self.range_shape
+
+    @classmethod
+    def gaussian(
+        cls,
+        shape: int | Sequence[int],
+        sigma: float | Sequence[float],
+        *,
+        boundary: str = "reflect",
+    ) -> Self:
+        """The blur of `scipy.ndimage.gaussian_filter`; `sigma` is in pixels, one or one per axis."""
+        return cls(shape, gaussian_psf(len(as_shape(shape)), sigma), boundary=boundary)
+
+    @classmethod
+    def motion(
+        cls, shape: Sequence[int], length: float, angle: float = 0.0, *, boundary: str = "reflect"
+    ) -> Self:
+        """A straight streak of `length` pixels, `angle` degrees anticlockwise from horizontal."""
+        return cls(as_shape(shape, ndim=[2]), motion_psf(length, angle), boundary=boundary)
+
+    def crop(self, image: Array) -> Array:
+        """The part of `image` that lies in the frame. Channels may come last or first."""
+        ndim = len(self.domain_shape)
+        first = image.shape[:ndim] == self.domain_shape
+        if not first and image.shape[-ndim:] != self.domain_shape:
+            raise ValueError(f"crop takes an image of shape {self.domain_shape}, got {image.shape}")
+        if self.boundary != "unknown":
+            return image
+        frame = [slice(a, a + n) for (a, _), n in zip(self._margins, self.range_shape, strict=True)]
+        return image[tuple(frame) if first else (..., *frame)]
+
+    def _forward(self, image: Array) -> Array:
+        if self.boundary != "unknown":
+            mode = "symmetric" if self.boundary == "reflect" else self.boundary
+            image = namespace(image).pad(image, self._margins, mode=mode)
+        return _filter(image, self._spectrum.like(image), self._fast_shape, self.range_shape)
+
+    def _adjoint(self, data: Array) -> Array:
+        image = _filter(data, self._spectrum.like(data).conj(), self._fast_shape, self._scene)
+        if self.boundary != "unknown":
+            for axis, (before, _) in enumerate(self._margins):
+                image = _fold(image, axis, before, self.range_shape[axis], self.boundary)
+        return image
+
+    @cached_property
+    def _fast_shape(self) -> Shape:
+        from scipy.fft import next_fast_len
+
+        return tuple(next_fast_len(n, real=True) for n in self._scene)
+
+    @cached_property
+    def _spectrum(self) -> Table:
+        # Correlating with the flipped PSF leaves the frame at the start of the padded array.
+        return Table(transform("rfftn", np.flip(self.psf), s=self._fast_shape).conj())
+
+    @cached_property
+    def _eigenvalues(self) -> Table:
+        """Those of AᵀA in the Fourier or the cosine basis, from the response to an impulse."""
+        impulse = np.zeros(self.domain_shape)
+        impulse.flat[0] = 1
+        basis = "rfftn" if self.boundary == "wrap" else "dctn"
+        return Table(np.abs(transform(basis, self(impulse)) / transform(basis, impulse)) ** 2)
+
+    @cached_property
+    def _power(self) -> Table:
+        return Table(np.abs(self._spectrum.values) ** 2)
+
+    @cached_property
+    def _is_mirror_symmetric(self) -> bool:
+        return all(
+            size % 2 and np.allclose(self.psf, np.flip(self.psf, axis), rtol=1e-9, atol=1e-14)
+            for axis, size in enumerate(self.psf.shape)
+        )
+
+    def regularized_inverse(self, shift: float) -> Map | None:
+        def by_fourier(image: Array) -> Array:
+            gain = 1 / (self._eigenvalues.like(image) + shift)
+            return _filter(image, gain, self.domain_shape, self.domain_shape)
+
+        def by_cosines(image: Array) -> Array:
+            spectrum = transform("dctn", image)
+            spectrum /= self._eigenvalues.like(image) + shift
+            return transform("idctn", spectrum, overwrite_x=True)
+
+        if self.boundary == "wrap":
+            return by_fourier
+        return by_cosines if self.boundary == "reflect" and self._is_mirror_symmetric else None
+
+    def preconditioner(self, shift: float) -> Map:
+        gain = Table(1 / (self._power.values + shift))
+        return lambda data: _filter(data, gain.like(data), self._fast_shape, self.range_shape)
+
+    def gram_diagonal(self, weights: np.ndarray) -> np.ndarray:
+        squared = Blur(self.range_shape, self.psf**2, boundary=self.boundary)
+        return np.maximum(squared.adjoint(weights), 0)
+
+
+def _filter(array: Array, gain: Array, padded: Shape, kept: Shape) -> Array:
+    """Pad with zeros, multiply the spectrum by `gain`, and keep the leading corner."""
+    spectrum = transform("rfftn", array, s=padded)
+    spectrum *= gain
+    filtered = transform("irfftn", spectrum, s=padded, overwrite_x=True)
+    return namespace(array).ascontiguousarray(filtered[tuple(map(slice, kept))])
+
+
+def _fold(padded: Array, axis: int, before: int, size: int, boundary: str) -> Array:
+    """The adjoint of padding one axis. The margins may be longer than the frame."""
+    padded = padded.swapaxes(0, axis)
+    frame = padded[before : before + size]
+    if boundary != "constant":
+        for tile in range(-before // size, (len(padded) - before) // size + 1):
+            origin = before + tile * size
+            start, stop = max(origin, 0), min(origin + size, len(padded))
+            if tile and start < stop:
+                target = frame[::-1] if boundary == "reflect" and tile % 2 else frame
+                target[start - origin : stop - origin] += padded[start:stop]
+    return namespace(frame).ascontiguousarray(frame.swapaxes(0, axis))

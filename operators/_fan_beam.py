@@ -1,0 +1,131 @@
+"""The fan-beam projector."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ipotts.operators import _fan_kernels as kernels
+from ipotts.operators._checks import as_number
+from ipotts.operators._runtime.arrays import Array, beside, to_host
+from ipotts.operators._tomography import Projector
+
+# A view is taken in one pass while all its rays lie this close to vertical, or to horizontal.
+# Wider fans take two passes, since accuracy falls as rays graze the rows.
+_STEEPEST_SLANT = np.deg2rad(52)
+_SHORT_SCAN_TAPER = np.deg2rad(15)  # a longer taper has fewer streaks but uses less of the data
+
+
+class FanBeam(Projector):
+    """Fan-beam projections on a flat detector, as ASTRA's `fanflat`. Sinograms are (views, bins).
+
+    With x to the right and y up, view θ has its source at `source_distance`·(sin θ, −cos θ), and
+    its bins run along (cos θ, sin θ). Each bin holds the mean line integral over its width
+    (distance-driven; De Man and Basu, 2004). The adjoint is the exact transpose, and no matrix is
+    stored.
+
+    Args:
+        shape: The image's rows and columns.
+        angles: One per view, in degrees.
+        source_distance: From the axis to the source, which must lie outside the image.
+        detector_distance: From the axis to the detector.
+        n_detectors: The number of bins.
+        detector_spacing: The width of a bin on the detector.
+        pixel_size: The width of a pixel. All lengths share one unit.
+        center: The bin, counted from 0, onto which the axis projects; the middle by default.
+    """
+
+    def __init__(
+        self,
+        shape: Sequence[int],
+        angles: Any,
+        *,
+        source_distance: float,
+        detector_distance: float,
+        n_detectors: int,
+        detector_spacing: float,
+        pixel_size: float = 1,
+        center: float | None = None,
+    ) -> None:
+        super().__init__(shape, angles, n_detectors, detector_spacing, pixel_size, center)
+        self.source_distance = as_number(source_distance, "source_distance", above=0)
+        self.detector_distance = as_number(detector_distance, "detector_distance")
+        if self.detector_distance < 0:
+            raise ValueError(f"detector_distance must not be negative, got {detector_distance}")
+        radius = self.pixel_size * np.hypot(*self.domain_shape) / 2
+        if self.source_distance <= radius:
+            raise ValueError(
+                f"the source lies inside the image: source_distance is {source_distance:g} and the "
+                f"corners are {radius:g} from the axis; check that pixel_size has the same unit"
+            )
+        self._focal_bins = (self.source_distance + self.detector_distance) / self.detector_spacing
+
+    @property
+    def _fan_angles(self) -> np.ndarray:
+        return np.arctan((np.arange(self.n_detectors) - self.center) / self._focal_bins)
+
+    @cached_property
+    def _homographies(self) -> np.ndarray:
+        """Per view, the 2 × 3 matrix from (row, column, 1) to (depth·bin, depth), in pixels."""
+        cos, sin = np.cos(np.deg2rad(self.angles)), np.sin(np.deg2rad(self.angles))
+        sideways = np.column_stack([-sin, cos, np.zeros_like(cos)])
+        depth = np.column_stack([-cos, -sin, np.full_like(cos, self.source_distance)])
+        depth[:, 2] /= self.pixel_size
+        matrices = np.stack([self._focal_bins * sideways + self.center * depth, depth], axis=1)
+        matrices[..., 2] -= matrices[..., :2] @ ((np.array(self.domain_shape) - 1) / 2)
+        return matrices
+
+    @cached_property
+    def _plans(self) -> list[kernels.Plan]:
+        """Steep rays cross the image's rows, and the others the rows of its transpose."""
+        rays = np.deg2rad(self.angles)[:, None] - self._fan_angles
+        upward, sideways = np.abs(np.cos(rays)), np.abs(np.sin(rays))
+        least_upward, least_sideways = upward.min(1, keepdims=True), sideways.min(1, keepdims=True)
+        one_pass = np.maximum(least_upward, least_sideways) >= np.cos(_STEEPEST_SLANT)
+        steep = np.where(one_pass, least_upward >= least_sideways, upward >= sideways)
+        paths = self.pixel_size / np.where(steep, upward, sideways)
+        return [
+            kernels.Plan(
+                views,
+                transposed,
+                np.ascontiguousarray(self._homographies[views][..., order]),
+                (paths * (steep != transposed))[views],
+            )
+            for transposed, order in [(False, [0, 1, 2]), (True, [1, 0, 2])]
+            if len(views := np.flatnonzero((steep != transposed).any(axis=1)))
+        ]
+
+    def _forward(self, image: Array) -> Array:
+        return kernels.project(image, self._plans, self.range_shape)
+
+    def _adjoint(self, data: Array) -> Array:
+        return kernels.back_project(data, self._plans, self.domain_shape)
+
+    def fbp(self, sinogram: Array) -> Array:
+        """Filtered back-projection with the ramp filter, for full and for short scans."""
+        sinogram = self._checked(sinogram)
+        weights = self._redundancy_weights() * np.cos(self._fan_angles)
+        filtered = np.ascontiguousarray(self._ramp_filter(to_host(sinogram) * weights))
+        image = kernels.back_project_by_depth(filtered, self._homographies, self.domain_shape)
+        image *= self._focal_bins * self.source_distance / self.pixel_size**2
+        return beside(image.astype(sinogram.dtype), sinogram)
+
+    def _redundancy_weights(self) -> np.ndarray:
+        """Each ray's view width, shared smoothly with the opposite ray where that was measured."""
+        widths = self._view_widths(360)[:, None]
+        views = np.deg2rad(self.angles % 360)
+        ordered = np.sort(views)
+        gaps = np.diff(ordered, append=ordered[0] + 2 * np.pi)
+        if gaps.max() <= 2 * widths.max():
+            return widths / 2
+        first = ordered[(gaps.argmax() + 1) % len(ordered)] - widths.min() / 2
+        arc = 2 * np.pi - gaps.max() + widths.min()
+
+        def coverage(angles: np.ndarray) -> np.ndarray:
+            along = (angles - first) % (2 * np.pi)
+            inside = np.clip(np.minimum(along, arc - along) / _SHORT_SCAN_TAPER, 0, 1)
+            return np.sin(np.pi / 2 * inside) ** 2
+
+        own = coverage(views[:, None]) + 1e-12
+        return widths * own / (own + coverage(views[:, None] + np.pi - 2 * self._fan_angles))

@@ -1,0 +1,124 @@
+"""The parallel-beam projector."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ipotts.operators import _radon_kernels as kernels
+from ipotts.operators._base import Map, Operator
+from ipotts.operators._checks import as_shape
+from ipotts.operators._runtime.arrays import Array, beside
+from ipotts.operators._tomography import Projector
+
+
+class Radon(Projector):
+    """Parallel-beam projections, as ASTRA's `parallel` geometry. Sinograms are (views, bins).
+
+    With x to the right and y up, both from the image's centre, view θ integrates along the lines
+    x·cos θ + y·sin θ = s. Each bin holds the mean of those integrals over its width, through
+    square pixels. The adjoint is the exact transpose, and no matrix is stored.
+
+    Args:
+        shape: The image's rows and columns.
+        angles: One per view, in degrees.
+        n_detectors: The number of bins, `max(shape)` by default.
+        detector_spacing: The width of a bin.
+        pixel_size: The width of a pixel, in the same unit.
+        center: The bin, counted from 0, onto which the axis projects; the middle by default.
+
+    Examples:
+        >>> import numpy as np
+        >>> Radon((2, 3), [0])(np.ones((2, 3))).round(3)
+        array([[2., 2., 2.]])
+    """
+
+    def __init__(
+        self,
+        shape: Sequence[int],
+        angles: Any,
+        *,
+        n_detectors: int | None = None,
+        detector_spacing: float = 1,
+        pixel_size: float = 1,
+        center: float | None = None,
+    ) -> None:
+        super().__init__(shape, angles, n_detectors, detector_spacing, pixel_size, center)
+        self._axis = tuple((n - 1) / 2 for n in self.domain_shape)
+
+    @staticmethod
+    def like_skimage(shape: Sequence[int], theta: Any, *, circle: bool = True) -> "_SkimageRadon":
+        """The operator of `skimage.transform.radon(image, theta, circle=circle)`.
+
+        It takes that function's sinograms as they are, (bins, views), and has `fbp`.
+        """
+        shape = as_shape(shape, ndim=[2])
+        if circle:
+            bins = min(shape)
+            axis = tuple((n - bins + 1) // 2 + bins // 2 for n in shape)
+        else:
+            bins = int(np.ceil(np.sqrt(2) * max(shape)))
+            axis = tuple(n // 2 for n in shape)
+        radon = Radon(shape, theta, n_detectors=bins, center=bins // 2)
+        radon._axis = axis
+        return _SkimageRadon(radon)
+
+    @cached_property
+    def _plans(self) -> list[kernels.Plan]:
+        """Steep rays cross the image's rows, and the others the rows of its transpose."""
+        cos, sin = np.cos(np.deg2rad(self.angles)), np.sin(np.deg2rad(self.angles))
+        steep = np.abs(cos) >= np.abs(sin)
+        along, across = np.where(steep, cos, -sin), np.where(steep, -sin, cos)
+        return [
+            kernels.make_plan(
+                views=views,
+                transposed=transposed,
+                shape=self.domain_shape[:: -1 if transposed else 1],
+                axis=self._axis[:: -1 if transposed else 1],
+                slopes=across[views] / along[views],
+                bin_widths=self.detector_spacing / (self.pixel_size * along[views]),
+                path_lengths=self.pixel_size / np.abs(along[views]),
+                center=self.center,
+            )
+            for transposed in (False, True)
+            if len(views := np.flatnonzero(steep != transposed))
+        ]
+
+    def _forward(self, image: Array) -> Array:
+        return kernels.project(image, self._plans, self.range_shape)
+
+    def _adjoint(self, data: Array) -> Array:
+        return kernels.back_project(data, self._plans, self.domain_shape)
+
+    def fbp(self, sinogram: Array) -> Array:
+        """Filtered back-projection with the ramp filter."""
+        sinogram = self._checked(sinogram)
+        widths = (self._view_widths(180) / self.pixel_size**2).astype(sinogram.dtype)
+        return self.adjoint(self._ramp_filter(sinogram) * beside(widths[:, None], sinogram))
+
+
+class _SkimageRadon(Operator):
+    """A `Radon` whose sinograms are (bins, views)."""
+
+    def __init__(self, radon: Radon) -> None:
+        self._radon = radon
+        self.domain_shape, self.range_shape = radon.domain_shape, radon.range_shape[::-1]
+        self.runs_on_device = radon.runs_on_device
+
+    def _forward(self, image: Array) -> Array:
+        return self._radon(image).T.copy()
+
+    def _adjoint(self, data: Array) -> Array:
+        return self._radon.adjoint(data.T)
+
+    def fbp(self, sinogram: Array) -> Array:
+        """Filtered back-projection with the ramp filter."""
+        return self._radon.fbp(sinogram.T)
+
+    def preconditioner(self, shift: float) -> Map:
+        apply = self._radon.preconditioner(shift)
+        return lambda sinogram: apply(sinogram.T).T
+
+    def gram_diagonal(self, weights: np.ndarray) -> np.ndarray:
+        return self._radon.gram_diagonal(weights.T)

@@ -1,0 +1,122 @@
+"""What parallel and fan beams share: their geometry's checks and their filters."""
+
+import warnings
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ipotts.operators._base import Map, Operator
+from ipotts.operators._checks import as_count, as_floats, as_number, as_shape
+from ipotts.operators._runtime.arrays import Array, Table, namespace, to_host
+from ipotts.operators._runtime.memory import require_memory
+from ipotts.operators._runtime.transforms import transform
+
+# A gap of more than this many typical steps is a missing wedge, which no view should fill.
+_WIDEST_GAP = 4.0
+# Frequencies that the pixel grid barely holds would otherwise be amplified without limit.
+_SPECTRUM_FLOOR = 0.25
+
+
+class Projector(Operator):
+    """Line integrals of a 2D image, averaged over each bin of a flat detector."""
+
+    def __init__(
+        self,
+        shape: Sequence[int],
+        angles: Any,
+        n_detectors: int | None,
+        detector_spacing: float,
+        pixel_size: float,
+        center: float | None,
+    ) -> None:
+        self.domain_shape = as_shape(shape, ndim=[2])
+        self.angles = _as_angles(angles)
+        bins = max(self.domain_shape) if n_detectors is None else n_detectors
+        self.n_detectors = as_count(bins, "n_detectors")
+        self.range_shape = (len(self.angles), self.n_detectors)
+        self.detector_spacing = as_number(detector_spacing, "detector_spacing", above=0)
+        self.pixel_size = as_number(pixel_size, "pixel_size", above=0)
+        self.center = (self.n_detectors - 1) / 2 if center is None else as_number(center, "center")
+        pixels = float(self.domain_shape[0]) * self.domain_shape[1]
+        require_memory(24 * (pixels + float(len(self.angles)) * self.n_detectors), repr(self))
+
+    def _checked(self, sinogram: Any) -> Array:
+        sinogram = as_floats(sinogram, "sinogram")
+        if sinogram.shape != self.range_shape:
+            raise ValueError(f"sinogram must have shape {self.range_shape}, got {sinogram.shape}")
+        if not namespace(sinogram).isfinite(sinogram).all():
+            raise ValueError("sinogram holds NaN or infinite values; fill them in first")
+        return sinogram
+
+    @cached_property
+    def _padded_bins(self) -> int:
+        from scipy.fft import next_fast_len
+
+        return next_fast_len(2 * self.n_detectors, real=True)
+
+    @property
+    def _lags(self) -> np.ndarray:
+        lags = np.arange(self._padded_bins)
+        return np.minimum(lags, self._padded_bins - lags)
+
+    def _filter_views(self, sinogram: Array, gain: Table) -> Array:
+        spectrum = transform("rfft", sinogram, n=self._padded_bins) * gain.like(sinogram)
+        return transform("irfft", spectrum, n=self._padded_bins)[:, : self.n_detectors]
+
+    def _ramp_filter(self, sinogram: Array) -> Array:
+        # Built in space (Kak and Slaney, equation 3.61), which gets the mean value right.
+        taps = -(self._lags % 2) / (np.pi * np.maximum(self._lags, 1)) ** 2
+        taps[0] = 0.25
+        return self._filter_views(sinogram, Table(transform("rfft", taps).real))
+
+    def _view_widths(self, period: float) -> np.ndarray:
+        """The angle in radians that each view stands for, where views repeat after `period`°."""
+        order = np.argsort(self.angles % period)
+        ordered = self.angles[order] % period
+        gaps = np.diff(ordered, append=ordered[0] + period)
+        typical = np.median(gaps[gaps > period * 1e-5])
+        gaps[gaps > _WIDEST_GAP * typical] = typical
+        widths = np.empty_like(gaps)
+        widths[order] = np.deg2rad(gaps + np.roll(gaps, 1)) / 2
+        return widths
+
+    @cached_property
+    def _view_spectrum(self) -> np.ndarray:
+        """The spectrum of AAᵀ along the detector, from a spike on the axis in every view."""
+        axis = int(np.clip(round(self.center), 0, self.n_detectors - 1))
+        spikes = np.zeros(self.range_shape, np.float32)
+        spikes[:, axis] = 1
+        response = np.zeros(self._padded_bins)
+        response[: self.n_detectors] = Operator.__call__(self, self.adjoint(spikes)).mean(axis=0)
+        taper = np.maximum(1 - 2 * self._lags / self.n_detectors, 0)
+        spectrum = transform("rfft", np.roll(response, -axis) * taper).real
+        return np.maximum(spectrum, _SPECTRUM_FLOOR * response[axis])
+
+    def preconditioner(self, shift: float) -> Map:
+        gain = Table(1 / (self._view_spectrum + shift))
+        return lambda sinogram: self._filter_views(sinogram, gain)
+
+    def gram_diagonal(self, weights: np.ndarray) -> np.ndarray:
+        # A pixel's entries are about equal in all views that see it: scale by the middle one's.
+        middle = tuple(n // 2 for n in self.domain_shape)
+        pixel = np.zeros(self.domain_shape, np.float32)
+        pixel[middle] = 1
+        column = self(pixel)
+        entry = np.sum(column**2) / max(np.sum(column), np.finfo(np.float32).tiny)
+        return np.maximum(entry * self.adjoint(weights.astype(np.float32)), 0)
+
+
+def _as_angles(angles: Any) -> np.ndarray:
+    degrees = np.array(to_host(as_floats(angles, "angles")), dtype=np.float64, ndmin=1)
+    if degrees.ndim != 1 or degrees.size == 0 or not np.isfinite(degrees).all():
+        raise ValueError("angles must be a non-empty list of finite numbers, in degrees")
+    whole = np.allclose(degrees * 4, np.rint(degrees * 4))
+    if len(degrees) > 2 and np.abs(degrees).max() <= 2 * np.pi + 1e-6 and not whole:
+        warnings.warn(
+            "the angles look like radians, as none exceeds 2π, but they are read as degrees; "
+            "convert them with numpy.rad2deg",
+            stacklevel=4,
+        )
+    return degrees
