@@ -1,1 +1,34 @@
-"""ipotts.cli"""
+"""The `ipotts` command.
+
+Modules that `--help` loads import NumPy and the library inside their functions only.
+"""
+
+import click
+
+from ipotts import __version__
+from ipotts.cli._program import Program
+from ipotts.cli.deblur import deblur
+from ipotts.cli.segment import segment
+from ipotts.cli.steps import steps
+
+__all__ = ["main"]
+
+_COMMANDS = [
+    deblur,
+    segment,
+    steps,
+]
+
+
+@click.group(
+    "ipotts",
+    cls=Program,
+    commands=_COMMANDS,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="ipotts")
+def main() -> None:
+    """Reconstruct and segment piecewise-constant images and signals.
+
+    Start with `ipotts demo`. `ipotts COMMAND --help` lists a command's options.
+    """

@@ -1,0 +1,55 @@
+"""Turn whatever ends a command into one line and an exit status."""
+
+import os
+import re
+import sys
+from typing import Any, NoReturn
+
+import click
+
+SOME_SLICES_FAILED = 1
+MISTAKE = 2
+INTERRUPTED = 130
+
+# What the library raises for bad input, a missing extra or device, or a request that is too large.
+_MISTAKES = (ValueError, TypeError, OSError, ImportError, MemoryError, RuntimeError)
+
+
+class Program(click.Group):
+    """A group of commands that shows no traceback, unless `IPOTTS_DEBUG` is set."""
+
+    def main(self, *args: Any, **kwargs: Any) -> NoReturn:  # type: ignore[override]
+        try:
+            status = super().main(*args, **kwargs | {"standalone_mode": False})
+        except click.exceptions.NoArgsIsHelpError as error:
+            click.echo(error.format_message())
+            status = 0
+        except click.ClickException as error:
+            _fail(error.format_message(), MISTAKE)
+        except click.Abort:
+            _fail("interrupted", INTERRUPTED)
+        except _MISTAKES as error:
+            if os.environ.get("IPOTTS_DEBUG"):
+                raise
+            _fail(describe(error), MISTAKE)
+        sys.exit(status or 0)
+
+
+def describe(error: BaseException) -> str:
+    """The cause of an error, without Python's decoration."""
+    if isinstance(error, OSError) and error.strerror and error.filename:
+        return f"{error.filename}: {error.strerror.lower()}"
+    if isinstance(error, MemoryError) and not isinstance(error, ValueError):
+        return f"out of memory {error}"
+    return str(error) or type(error).__name__
+
+
+def one_line(message: str) -> str:
+    """A message for the terminal: `an_argument` reads --an-argument, and control codes are gone."""
+    message = re.sub(r"`([a-z_]+)`", lambda name: "--" + name[1].replace("_", "-"), message)
+    return "".join(c if c.isprintable() else "?" for c in " ".join(message.split()))
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    click.echo(f"ipotts: {'error: ' * (status == MISTAKE)}{one_line(message)}", err=True)
+    sys.exit(status)

@@ -1,0 +1,107 @@
+"""What a command says and writes about a `Result`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ipotts.cli._run import Run
+from ipotts.model.figure import draw_result
+from ipotts.model.result import Result
+from ipotts.operators._runtime.arrays import to_host
+
+_AXES = ("slice", "row", "column")
+
+
+def deliver(
+    run: Run,
+    result: Result,
+    source: Path,
+    settings: Mapping[str, Any],
+    *,
+    like: Any = None,
+    details: Mapping[str, Any] | None = None,
+) -> None:
+    """State what was chosen, write the outputs and finish the run.
+
+    Args:
+        settings: The arguments that the library was given.
+        like: The type of the input, as in `io.write_array`.
+        details: More entries for the JSON summary.
+    """
+    result = on_host(result)
+    report(run, result, settings)
+    changes = run.outputs.write(
+        image=result.image,
+        segments=result.segments,
+        table=lambda: segment_table(result.segments, result.values),
+        draw=lambda figure: draw_result(result, figure, title=source.name),
+        channel_axis=result.channel_axis,
+        like=like,
+        result=result,
+    )
+    run.say(*changes)
+    run.finish({"input": source, **summary(result), **(details or {})})
+
+
+def on_host(result: Result) -> Result:
+    """`result` with NumPy arrays, wherever it was computed."""
+    arrays = ("image", "segments", "values", "data", "residual")
+    return replace(result, **{name: to_host(getattr(result, name)) for name in arrays})
+
+
+def report(run: Run, result: Result, settings: Mapping[str, Any]) -> None:
+    """State what the library chose and found."""
+    run.say(*choices(settings, result.gamma, result.levels))
+    count = f"{result.n_segments:,} segment{'s' * (result.n_segments != 1)}"
+    run.say(f"found {count}, with energy {result.energy:.6g}")
+    if not result.converged:
+        run.warn(f"stopped after {result.iterations} rounds, before converging")
+
+
+def choices(settings: Mapping[str, Any], gamma: float, levels: Any) -> list[str]:
+    """Sentences on the gamma and levels, where `settings` left them open."""
+    notes = [f"chose gamma {gamma:.6g}"] if settings.get("gamma", "auto") == "auto" else []
+    if settings.get("n_levels") and levels is not None:
+        rows = (" ".join(f"{part:.6g}" for part in np.ravel(level)) for level in levels)
+        notes.append(f"chose the levels {', '.join(rows)}")
+    return notes
+
+
+def summary(result: Result) -> dict[str, Any]:
+    """The entries that every JSON summary of one result has."""
+    names = ("n_segments", "gamma", "levels", "energy", "converged", "iterations")
+    return {"shape": result.image.shape} | {name: getattr(result, name) for name in names}
+
+
+def segment_table(
+    segments: np.ndarray, values: np.ndarray, names: Sequence[str] = ()
+) -> dict[str, np.ndarray]:
+    """A row per segment: its number, size, value, centroid and bounding box.
+
+    Args:
+        segments: Numbered from 1, with no number left out.
+        values: One row per segment.
+        names: Of the channels.
+    """
+    from scipy.ndimage import find_objects
+
+    flat = segments.ravel()
+    sizes = np.bincount(flat)[1:]
+    channels = values.reshape(len(sizes), -1).T
+    if not names:
+        names = ["value"] if len(channels) == 1 else [f"value_{c}" for c in range(len(channels))]
+    table = {"segment": np.arange(1, len(sizes) + 1), "size": sizes}
+    table |= dict(zip(names, channels, strict=True))
+    boxes = np.array([[(side.start, side.stop) for side in box] for box in find_objects(segments)])
+    if segments.ndim == 1:
+        return table | {"start": boxes[:, 0, 0], "stop": boxes[:, 0, 1]}
+    axes = _AXES[-segments.ndim :]
+    for axis, position in zip(axes, np.indices(segments.shape, sparse=True), strict=True):
+        sums = np.bincount(flat, np.broadcast_to(position, segments.shape).ravel())[1:]
+        table[f"centroid_{axis}"] = sums / sizes
+    for axis, sides in zip(axes, boxes.transpose(1, 2, 0), strict=True):
+        table[f"start_{axis}"], table[f"stop_{axis}"] = sides
+    return table

@@ -1,0 +1,100 @@
+"""Images and volumes, with what their files say about channels and voxel sizes."""
+
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from ipotts.io._open import choose, format_of, list_arrays
+from ipotts.io._stored import FileError, StoredArray, in_memory, shape_text
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """An image or volume as its file holds it.
+
+    Attributes:
+        values: In the file's type and range. A masked array if pixels are transparent or NaN.
+        channel_axis: The axis of channels, or None.
+        spacing: The voxel sizes, if the file states them.
+        notes: Sentences on how the file was interpreted.
+    """
+
+    values: np.ndarray
+    channel_axis: int | None
+    spacing: tuple[float, ...] | None
+    notes: tuple[str, ...]
+
+
+def read_image(
+    path: str | PathLike[str],
+    *,
+    dataset: str | None = None,
+    channel_axis: int | Literal["auto"] | None = "auto",
+) -> Image:
+    """Read an image or a volume from any format that `open_array` knows. Nothing is rescaled.
+
+    Args:
+        path: A file, a Zarr store or a folder of images.
+        dataset: The array's name, where the file holds several.
+        channel_axis: With "auto", the axis that the file marks as channels; in formats that
+            mark none, a last axis of length 3.
+    """
+    stored = open_image(Path(path), dataset, channel_axis)
+    values, notes = mask_missing(stored[...])
+    spacing = stored.attrs.get("voxel_size")
+    return Image(values, stored.channel_axis, spacing, stored.notes + notes)
+
+
+def open_image(
+    path: Path, dataset: str | None, channel_axis: int | Literal["auto"] | None
+) -> StoredArray:
+    """As `read_image`, but lazily."""
+    arrays = list_arrays(path)
+    stored = require_real(arrays[choose(path, arrays, dataset, least_ndim=2)])
+    if channel_axis == "auto":
+        marks_channels = format_of(path) in ("picture", "tiff", "folder")
+        if marks_channels or stored.ndim < 3 or stored.shape[-1] != 3:
+            return stored
+        note = "took the last axis, of length 3, for colour; `channel_axis` says otherwise"
+        return replace(stored, channel_axis=stored.ndim - 1, notes=(*stored.notes, note))
+    if channel_axis is None:
+        return replace(stored, channel_axis=None)
+    if not -stored.ndim <= channel_axis < stored.ndim:
+        raise ValueError(f"`channel_axis` is {channel_axis}, but {path} has {stored.ndim} axes")
+    return replace(stored, channel_axis=channel_axis % stored.ndim)
+
+
+def mask_missing(values: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
+    """Mask NaN and infinity, and count all that is masked."""
+    missing = np.ma.getmaskarray(values) | ~np.isfinite(np.asarray(values))
+    if not missing.any():
+        return np.asarray(values), ()
+    if missing.all():
+        raise ValueError("every value is missing (empty, NaN, infinite or transparent)")
+    note = (
+        f"treated {missing.sum():,} of {missing.size:,} values as missing "
+        "(empty, NaN, infinite or transparent)"
+    )
+    return np.ma.MaskedArray(np.where(missing, 0, np.asarray(values)), missing), (note,)
+
+
+def require_real(stored: StoredArray) -> StoredArray:
+    """Refuse complex values, whose imaginary part would otherwise be dropped."""
+    if stored.dtype.kind == "c":
+        raise FileError(f"{stored.path} holds complex numbers; save their magnitude or real part")
+    return stored
+
+
+def as_grey(stored: StoredArray) -> StoredArray:
+    """Accept a grey image that was saved as colour."""
+    if stored.channel_axis is None:
+        return require_real(stored)
+    channels = np.moveaxis(stored[...], stored.channel_axis, 0)
+    if (np.asarray(channels) != np.asarray(channels[0])).any():
+        raise FileError(
+            f"{stored.path} ({shape_text(stored.shape)}) is in colour; one channel is needed here"
+        )
+    return in_memory(stored.path, channels[0], attrs=stored.attrs, notes=stored.notes)
