@@ -14,6 +14,10 @@ from ipotts.operators._tomography import Projector
 # A view is taken in one pass while all its rays lie this close to vertical, or to horizontal.
 # Wider fans take two passes, since accuracy falls as rays graze the rows.
 _STEEPEST_SLANT = np.deg2rad(52)
+# Rays meet a row on its centre line only, an error that falls with the number of rows. Small
+# images are cheap, so their rows are sliced to keep it below about 0.3 %.
+_LEAST_ROWS = 160
+_MOST_SLICES = 8
 _SHORT_SCAN_TAPER = np.deg2rad(15)  # a longer taper has fewer streaks but uses less of the data
 
 
@@ -85,12 +89,15 @@ class FanBeam(Projector):
         one_pass = np.maximum(least_upward, least_sideways) >= np.cos(_STEEPEST_SLANT)
         steep = np.where(one_pass, least_upward >= least_sideways, upward >= sideways)
         paths = self.pixel_size / np.where(steep, upward, sideways)
+        slices = min(-(-_LEAST_ROWS // min(self.domain_shape)), _MOST_SLICES)
+        slicing = np.array([[1 / slices, 0, (1 / slices - 1) / 2], [0, 1, 0], [0, 0, 1]])
         return [
             kernels.Plan(
                 views,
                 transposed,
-                np.ascontiguousarray(self._homographies[views][..., order]),
-                (paths * (steep != transposed))[views],
+                slices,
+                np.ascontiguousarray(self._homographies[views][..., order] @ slicing),
+                (paths * (steep != transposed))[views] / slices,
             )
             for transposed, order in [(False, [0, 1, 2]), (True, [1, 0, 2])]
             if len(views := np.flatnonzero((steep != transposed).any(axis=1)))

@@ -23,6 +23,7 @@ class Plan(NamedTuple):
 
     views: np.ndarray  # their rows in the sinogram
     transposed: bool
+    slices: int  # each row is cut into this many thinner ones, which the next two refer to
     homographies: np.ndarray  # per view: from (row, column, 1) to (depth·bin, depth)
     paths: np.ndarray  # per view and bin: the path through one row, or 0 in the other plan
 
@@ -32,6 +33,8 @@ def project(image: np.ndarray, plans: list[Plan], shape: Shape) -> np.ndarray:
     sinogram = np.zeros(shape, image.dtype)
     for plan in plans:
         source = transposed(image) if plan.transposed else image
+        if plan.slices > 1:
+            source = source.repeat(plan.slices, axis=0)
         edges = np.empty((2, source.shape[0], source.shape[1] + 1))
         counts = np.empty(len(source), np.int64)
         for_ranges(_list_edges, len(source), source, edges, counts, cost=source.shape[1])
@@ -44,14 +47,19 @@ def back_project(sinogram: np.ndarray, plans: list[Plan], shape: Shape) -> np.nd
     """The transpose of `project`."""
     image = np.zeros(shape, sinogram.dtype)
     for plan in plans:
-        target = np.zeros(shape[::-1], image.dtype) if plan.transposed else image
+        rows, columns = shape[::-1] if plan.transposed else shape
+        target = np.empty((rows * plan.slices, columns), image.dtype)
         tables = np.zeros((len(plan.views), sinogram.shape[1] + 1, 2))
         tables[:, :-1, 1] = sinogram[plan.views] * plan.paths
         np.cumsum(tables[:, :-1, 1], axis=1, out=tables[:, 1:, 0])
         cost = _NS_PER_EDGE * len(tables) * target.shape[1]
         for_ranges(_gather_rows, len(target), tables, plan.homographies, target, cost=cost)
+        if plan.slices > 1:
+            target = target.reshape(rows, plan.slices, columns).sum(axis=1)
         if plan.transposed:
             add_transposed(target, image)
+        else:
+            image += target
     return image
 
 

@@ -35,3 +35,12 @@ def fast_kernel(function: Callable[..., Any]) -> Any:
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a helper into each kernel that calls it."""
     return numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True)(function)
+
+
+def borrowing(function: Callable[..., Any]) -> Any:
+    """Like `inline`, without reference counting: the helper may not make or return an array.
+
+    Counting takes an atomic operation for each array in each call, which dominates short helpers.
+    """
+    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(error_model="numpy", _nrt=False, **options)(function)
