@@ -1,0 +1,165 @@
+"""The exact Potts solver for one line: dynamic programming with a branch-and-bound search.
+
+With W and S the running sums of the weights and of the weighted samples, and the sum of squares
+left out since every partition pays it, the best cost of the first r samples is
+
+    G(r) = penalty + min over l < r of cost(l, r),   cost(l, r) = G(l) − |S(r) − S(l)|² / (W(r) − W(l)).
+
+Cutting a segment never raises its misfit. So a group of candidates l ≤ c can do no better than
+one stand-in that starts at c with the value min_l cost(l, c), and the group is searched only
+where its stand-in would win. On a flat run the stand-in has paid for a jump that gains nothing,
+so it loses. Groups nest in a tree, which makes the time about n·log n for any number of channels.
+Eight ends r are handled at once, in vector lanes.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ipotts.operators._runtime.jit import borrowing, kernel
+from ipotts.operators._runtime.lanes import WIDTH, any_lane, load, lowest, splat, store, where
+
+_LEAF_BITS = WIDTH.bit_length() - 1
+_FAN_BITS = 2  # four groups to a parent: wider costs more tests per opening, narrower more levels
+_MOST_UNROLLED_CHANNELS = 4
+
+
+class Workspace(NamedTuple):
+    """Arrays for one line. Index r refers to the first r samples."""
+
+    weights: np.ndarray  # W
+    sums: np.ndarray  # S, one row per channel
+    costs: np.ndarray  # G
+    starts: np.ndarray  # where the last segment of the best partition starts, as floats
+    stand_ins: np.ndarray  # per level of the tree and group
+
+
+def channel_token(channels: int) -> Any:
+    """Something of length `channels`. A tuple's length is known when compiling, which is faster."""
+    return (0,) * channels if channels <= _MOST_UNROLLED_CHANNELS else np.zeros(channels)
+
+
+@kernel
+def make_workspace(n: int, channels: int) -> Workspace:
+    """Room for lines of up to `n` samples."""
+    size, levels = n + WIDTH, 1
+    while WIDTH << (_FAN_BITS * levels) <= size:
+        levels += 1
+    stand_ins = np.empty((levels, size // WIDTH + 1))
+    return Workspace(
+        np.empty(size), np.empty((channels, size)), np.empty(size), np.empty(size), stand_ins
+    )
+
+
+@borrowing
+def pad(work: Workspace, n: int) -> None:
+    """Repeat the sums of all `n` samples, so that the last lanes are harmless."""
+    for r in range(n + 1, n + WIDTH):
+        work.weights[r] = work.weights[n]
+        for c in range(len(work.sums)):
+            work.sums[c, r] = work.sums[c, n]
+
+
+@borrowing
+def _gain(work: Workspace, channels: Any, bounds: Any, lanes: int, other: int, sign: float) -> Any:
+    """The weight between `other` and each lane, and that times what a constant fit gains there."""
+    weight = (load(work.weights, lanes) - splat(work.weights[other])) * splat(sign)
+    gain = splat(0.0)
+    for c in range(len(channels)):
+        total = load(work.sums, c * work.sums.shape[1] + lanes) - splat(work.sums[c, other])
+        gain = gain + total * total
+        if bounds is not None:
+            total, low, high = total * splat(sign), splat(bounds[0, c]), splat(bounds[1, c])
+            excess = where(total < low * weight, low * weight - total, splat(0.0))
+            excess = where(high * weight < total, total - high * weight, excess)
+            gain = gain - excess * excess
+    return weight, gain
+
+
+@borrowing
+def _wins(cost: float, weight: Any, gain: Any, best: Any) -> Any:
+    return ((splat(cost) - best) * weight < gain) & (splat(0.0) < weight)
+
+
+@borrowing
+def _try_starts(
+    work: Workspace, channels: Any, bounds: Any, penalty: float, ends: int, first: int, stop: int
+) -> bool:
+    """Let the last segment of each lane start in `range(first, stop)`. True if that helped any."""
+    best, improved = load(work.costs, ends), False
+    for start in range(np.uint64(first), np.uint64(stop)):
+        weight, gain = _gain(work, channels, bounds, ends, start, 1.0)
+        cost = work.costs[start] + penalty
+        wins = _wins(cost, weight, gain, best)
+        if any_lane(wins):
+            best, improved = where(wins, splat(cost) - gain / weight, best), True
+            store(work.costs, ends, best)
+            store(work.starts, ends, where(wins, splat(start), load(work.starts, ends)))
+    return improved
+
+
+@borrowing
+def _top_level(position: int) -> int:
+    """The level of the largest group that ends at `position`."""
+    level = 0
+    while position & ((WIDTH << (_FAN_BITS * (level + 1))) - 1) == 0:
+        level += 1
+    return level
+
+
+@borrowing
+def _search_tree(work: Workspace, channels: Any, bounds: Any, penalty: float, ends: int) -> bool:
+    """Try all starts before `ends`, newest first, skipping groups that cannot win."""
+    position, level, improved = ends, _top_level(ends), False
+    while True:
+        bits = _LEAF_BITS + _FAN_BITS * level
+        weight, gain = _gain(work, channels, bounds, ends, np.uint64(position - 1), 1.0)
+        cost = work.stand_ins[np.uint64(level), np.uint64(position >> bits)] + penalty
+        if any_lane(_wins(cost, weight, gain, load(work.costs, ends))):
+            if level > 0:
+                level -= 1
+                continue
+            improved |= _try_starts(
+                work, channels, bounds, penalty, ends, position - WIDTH, position
+            )
+        position -= 1 << bits
+        if position == 0:
+            return improved
+        level = _top_level(position)
+
+
+@borrowing
+def _close_groups(work: Workspace, channels: Any, bounds: Any, position: int) -> None:
+    """Find the stand-ins of the groups that end at `position`."""
+    least, first = splat(np.inf), position
+    for level in range(_top_level(position) + 1):
+        bits = _LEAF_BITS + _FAN_BITS * level
+        while first > position - (1 << bits):
+            first -= WIDTH
+            weight, gain = _gain(work, channels, bounds, first, np.uint64(position - 1), -1.0)
+            cost = load(work.costs, first) - where(splat(0.0) < weight, gain / weight, splat(0.0))
+            least = where(cost < least, cost, least)
+        work.stand_ins[level, position >> bits] = lowest(least)
+
+
+@kernel
+def search(
+    work: Workspace, channels: Any, bounds: Any, penalty: float, first: int, stop: int
+) -> None:
+    """Fill in `costs` and `starts` for ends in `range(first, stop)`, given the earlier ones.
+
+    `first` is a multiple of `WIDTH`. `bounds` is None, or the lowest and highest value of each
+    channel.
+    """
+    for ends in range(first, stop, WIDTH):
+        store(work.costs, ends, splat(np.inf))
+        store(work.starts, ends, splat(0.0))
+        if ends == 0:
+            work.costs[0] = 0.0
+        else:  # the start that won last usually wins again, and then most groups stay shut
+            winner = int(work.starts[ends - 1])
+            _try_starts(work, channels, bounds, penalty, ends, winner, winner + 1)
+        _try_starts(work, channels, bounds, penalty, ends, ends, ends + WIDTH - 1)
+        if ends > 0 and _search_tree(work, channels, bounds, penalty, ends):
+            _try_starts(work, channels, bounds, penalty, ends, ends, ends + WIDTH - 1)
+        _close_groups(work, channels, bounds, ends + WIDTH)

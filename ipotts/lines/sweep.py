@@ -1,0 +1,130 @@
+"""The exact solver on every line of every direction of an image."""
+
+from typing import Any
+
+import numpy as np
+
+from ipotts.lines.search import Workspace, channel_token, make_workspace, pad, search
+from ipotts.lines.viterbi import choose_levels
+from ipotts.model.neighborhood import Neighborhood, neighbor_slices
+from ipotts.operators._runtime.arrays import Array
+from ipotts.operators._runtime.jit import borrowing, kernel
+from ipotts.operators._runtime.threads import for_ranges
+
+# Neighbouring lines share cache lines, so this many are gathered and scattered together.
+_BUNDLE = 16
+_NS_PER_SAMPLE = 10
+
+
+class Sweep:
+    """For each step a_s: u_s = argmin |u − h_s|² + penalty·ω_s·(jumps of u along a_s)."""
+
+    def __init__(self, grid: tuple[int, ...], neighborhood: Neighborhood) -> None:
+        self._weights = neighborhood.weights
+        strides = np.cumprod([1, *grid[:0:-1]])[::-1]
+        self._strides = neighborhood.steps @ strides
+        lines = [_bundled_lines(grid, step) for step in neighborhood.steps]
+        self._directions = np.repeat(np.arange(len(lines)), [len(bundles) for bundles in lines])
+        self._lines = np.concatenate(lines)
+        self._longest = max(grid)
+
+    def __call__(
+        self, targets: Array, penalty: float, out: Array, levels: np.ndarray | None = None
+    ) -> None:
+        """Write the solutions for `targets`, (S, C, *grid), to `out`, which may be the same array.
+
+        With `levels`, (L, C), only those values are used.
+        """
+        flat = (*targets.shape[:2], -1)
+        bundles = self._lines, self._directions, self._strides, self._longest
+        problem = penalty * self._weights, channel_token(targets.shape[1]), levels
+        cost = _NS_PER_SAMPLE * targets.size / len(self._lines)
+        arrays = targets.reshape(flat), out.reshape(flat)
+        for_ranges(_solve_bundles, len(self._lines), *bundles, *problem, *arrays, cost=cost)
+
+
+def _bundled_lines(grid: tuple[int, ...], step: np.ndarray) -> np.ndarray:
+    """The first pixel and the length of each line, (bundles, 2, _BUNDLE), padded with length 0."""
+    is_first = np.ones(grid, bool)
+    is_first[neighbor_slices(step)[1]] = False
+    firsts = np.flatnonzero(is_first)
+    lengths = np.min(
+        [
+            (n - 1 - index) // a + 1 if a > 0 else index // -a + 1
+            for index, n, a in zip(np.unravel_index(firsts, grid), grid, step, strict=True)
+            if a
+        ],
+        axis=0,
+    )
+    lines = np.pad([firsts, lengths], ((0, 0), (0, -len(firsts) % _BUNDLE)))
+    return np.ascontiguousarray(lines.reshape(2, -1, _BUNDLE).swapaxes(0, 1))
+
+
+@borrowing
+def _exchange(
+    image: np.ndarray, lines: np.ndarray, stride: int, bundle: np.ndarray, gather: bool
+) -> None:
+    """Copy between an image and a bundle, in stretches short enough to stay in cache."""
+    longest = 0
+    for length in lines[1]:
+        longest = max(longest, length)
+    stretch = longest if stride == 1 else _BUNDLE
+    for c in range(len(image)):
+        for top in range(0, longest, stretch):
+            for b in range(_BUNDLE):
+                first, line, channel = lines[0, b] + top * stride, bundle[b, c, top:], image[c]
+                for k in range(min(stretch, lines[1, b] - top)):
+                    if gather:
+                        line[k] = channel[np.uint64(first + k * stride)]
+                    else:
+                        channel[np.uint64(first + k * stride)] = line[k]
+
+
+@borrowing
+def _fit_means(line: np.ndarray, n: int, penalty: float, channels: Any, work: Workspace) -> None:
+    for r in range(n + 1):
+        work.weights[r] = r
+    for c in range(len(channels)):
+        total, origin = 0.0, np.float64(line[c, 0])  # sums from the first value do not cancel
+        work.sums[c, 0] = 0.0
+        for k in range(n):
+            total += line[c, k] - origin
+            work.sums[c, k + 1] = total
+    pad(work, n)
+    search(work, channels, None, penalty, 0, n + 1)
+    while n > 0:
+        start = int(work.starts[n])
+        for c in range(len(channels)):
+            line[c, start:n] = line[c, 0] + (work.sums[c, n] - work.sums[c, start]) / (n - start)
+        n = start
+
+
+@kernel
+def _solve_bundles(
+    start: int,
+    stop: int,
+    lines: np.ndarray,
+    directions: np.ndarray,
+    strides: np.ndarray,
+    longest: int,
+    penalties: np.ndarray,
+    channels: Any,
+    levels: np.ndarray | None,
+    targets: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    bundle = np.empty((_BUNDLE, len(channels), longest + _BUNDLE), targets.dtype)
+    work, chosen = make_workspace(longest, len(channels)), np.empty(longest, np.int64)
+    for i in range(start, stop):
+        s = directions[i]
+        _exchange(targets[s], lines[i], strides[s], bundle, True)
+        for b in range(_BUNDLE):
+            n = lines[i, 1, b]
+            if levels is not None:
+                choose_levels(bundle[b], None, levels, penalties[s], False, chosen[:n])
+                for c in range(len(channels)):
+                    for k in range(n):
+                        bundle[b, c, k] = levels[chosen[k], c]
+            elif n > 1:
+                _fit_means(bundle[b], n, penalties[s], channels, work)
+        _exchange(out[s], lines[i], strides[s], bundle, False)

@@ -1,0 +1,41 @@
+"""The exact Potts solver for one line whose values come from a finite set."""
+
+import numpy as np
+
+from ipotts.operators._runtime.jit import kernel
+
+
+@kernel
+def choose_levels(
+    samples: np.ndarray,
+    weights: np.ndarray | None,
+    levels: np.ndarray,
+    penalty: float,
+    absolute: bool,
+    chosen: np.ndarray,
+) -> None:
+    """Write to `chosen` the index in `levels`, (L, C), for each of `len(chosen)` samples, (C, ·).
+
+    The misfit is squared, or `absolute`. One pass takes time linear in L, and memory that does
+    not grow with it: each level remembers only where its present segment started.
+    """
+    n = len(chosen)
+    costs, since = np.zeros(len(levels)), np.zeros(len(levels), np.int64)
+    starts = np.empty(n, np.int64)
+    least = 0.0
+    for i in range(n):
+        jump, least, best = least + penalty, np.inf, 0
+        for k in range(len(levels)):
+            if jump < costs[k]:
+                costs[k], since[k] = jump, i
+            misfit = 0.0
+            for c in range(levels.shape[1]):
+                difference = samples[c, i] - levels[k, c]
+                misfit += abs(difference) if absolute else difference * difference
+            costs[k] += misfit if weights is None else weights[i] * misfit
+            if costs[k] < least:
+                least, best = costs[k], k
+        chosen[i], starts[i] = best, since[best]
+    while n > 0:
+        chosen[starts[n - 1] : n] = chosen[n - 1]
+        n = starts[n - 1]

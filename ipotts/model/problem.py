@@ -1,0 +1,73 @@
+"""A Potts problem in the one form that all solvers take."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ipotts.model.grid import Grid
+from ipotts.model.system import System
+from ipotts.operators._runtime.arrays import Array, beside, namespace, to_host
+from ipotts.operators._runtime.sums import dot
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Minimize |system(u) − data|² + gamma·(boundary length of u) over images u, (C, *grid).
+
+    Attributes:
+        data: Already multiplied by √weights. Its precision and its place are the solver's.
+        bounds: The lowest and highest values, (2, C, *grid), with axes of length 1 where they
+            do not vary.
+        levels: The values that are allowed, (L, C).
+        levels_are_free: Whether `levels` is only a present estimate.
+    """
+
+    system: System
+    data: Array
+    grid: Grid
+    gamma: float
+    bounds: Array | None = None
+    levels: np.ndarray | None = None
+    levels_are_free: bool = False
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of an image."""
+        return self.system.shape
+
+    @property
+    def dtype(self) -> np.dtype:
+        """The type of an image."""
+        return np.finfo(self.data.dtype).dtype
+
+    def zeros(self, *leading: int) -> Array:
+        """An image of zeros beside the data, or a stack of them."""
+        return namespace(self.data).zeros((*leading, *self.shape), self.dtype)
+
+    def residual(self, image: Array) -> Array:
+        """system(image) − data."""
+        residual = self.system(image)
+        residual -= self.data
+        return residual
+
+    def misfit(self, image: Array) -> float:
+        """The energy's first term."""
+        residual = self.residual(image)
+        return dot(residual, residual)
+
+    def clip(self, image: Array) -> Array:
+        """The nearest image within the bounds."""
+        return image if self.bounds is None else image.clip(self.bounds[0], self.bounds[1])
+
+    def with_changes(self, **changes: Any) -> Self:
+        """A copy with other values for some fields."""
+        return replace(self, **changes)
+
+    def moved(self, like: Array) -> Self:
+        """A copy in the precision and the memory of `like`."""
+        real = np.finfo(like.dtype).dtype
+        dtype = np.result_type(real, np.complex64) if self.data.dtype.kind == "c" else real
+        data = beside(to_host(self.data).astype(dtype, copy=False), like)
+        bounds = None if self.bounds is None else beside(to_host(self.bounds).astype(real), like)
+        return replace(self, data=data, bounds=bounds)

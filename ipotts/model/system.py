@@ -1,0 +1,84 @@
+"""The user's operator as the solvers apply it: to every channel, with the weights folded in."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from ipotts.operators import Operator
+from ipotts.operators._runtime.arrays import Array, Table, namespace
+
+Map = Callable[[Array], Array]
+
+
+class System:
+    """B = √weights · A, from images of `shape`, (C, *grid), to data, (K, *range_shape).
+
+    K is C for an operator on one channel, and 1 for an operator on all channels at once.
+    """
+
+    def __init__(
+        self, operator: Operator, shape: tuple[int, ...], weights: np.ndarray | None = None
+    ) -> None:
+        self.operator, self.shape, self.weights = operator, shape, weights
+        self._roots = None if weights is None else Table(np.sqrt(weights))
+
+    def __call__(self, image: Array) -> Array:
+        return self.weigh(_each(self.operator, image.reshape(-1, *self.operator.domain_shape)))
+
+    def adjoint(self, data: Array) -> Array:
+        return _each(self.operator.adjoint, self.weigh(data)).reshape(self.shape)
+
+    def weigh(self, data: Array) -> Array:
+        """Multiply by √weights."""
+        return data if self._roots is None else data * self._roots.like(data)
+
+    def norm(self) -> float:
+        """An upper bound on the largest singular value."""
+        largest = 1.0 if self.weights is None else float(self.weights.max())
+        return 1.005 * self.operator.norm() * largest**0.5
+
+    @cached_property
+    def is_diagonal(self) -> bool:
+        """Whether BᵀB is `sensitivity` and nothing else."""
+        return self.operator.gram_is_diagonal()
+
+    @cached_property
+    def sensitivity(self) -> Table:
+        """About the diagonal of BᵀB, with the shape of an image."""
+        operator = self.operator
+        weights = np.ones((1, *operator.range_shape)) if self.weights is None else self.weights
+        diagonal = _each(operator.gram_diagonal, weights).reshape(-1, *self.shape[1:])
+        return Table(np.broadcast_to(diagonal, self.shape))
+
+    def regularized_inverse(self, shift: float) -> Map | None:
+        """The map (BᵀB + shift)⁻¹, or None if it has no cheap, exact form."""
+        solve = self.operator.regularized_inverse(shift) if self.weights is None else None
+        if solve is None:
+            return None
+        domain = self.operator.domain_shape
+        return lambda image: _each(solve, image.reshape(-1, *domain)).reshape(self.shape)
+
+    def preconditioner(self, shift: float) -> Map | None:
+        """An approximation of (BBᵀ + shift)⁻¹ on the data that have weight, or None."""
+        apply = self.operator.preconditioner(shift / self._typical_weight)
+        if apply is None:
+            return None
+        if self.weights is None:
+            return lambda data: _each(apply, data)
+        return lambda data: _each(apply, data * self._evener.like(data)) * self._evener.like(data)
+
+    @cached_property
+    def _typical_weight(self) -> float:
+        return 1.0 if self.weights is None else float(self.weights[self.weights > 0].mean())
+
+    @cached_property
+    def _evener(self) -> Table:
+        assert self.weights is not None
+        return Table((self.weights > 0) / np.sqrt(np.maximum(self.weights, self._typical_weight)))
+
+
+def _each(function: Map, stack: Array) -> Array:
+    if len(stack) == 1:
+        return function(stack[0])[None]
+    return namespace(stack).stack([function(item) for item in stack])

@@ -1,0 +1,157 @@
+"""Merging of neighbouring segments, cheapest first."""
+
+import numpy as np
+
+from ipotts.model.grid import root
+from ipotts.operators._runtime.jit import borrowing, kernel
+from ipotts.refine.gram import Gram
+from ipotts.refine.partition import Partition
+from ipotts.refine.refit import masses
+
+# A pair waits for the next round once its price has risen by this factor since it was ranked.
+# Nearer to 1 is closer to strict order, and takes more rounds.
+_STALENESS = 2.0
+
+
+def merge(partition: Partition, gram: Gram, eagerness: float) -> Partition:
+    """Merge segments while the misfit added is below `eagerness` times the boundary's price.
+
+    Each segment's misfit is taken as mass·|value − target|², as if the others stood still.
+    """
+    problem, grid = partition.problem, partition.problem.grid
+    values, limits, mass = partition.values.copy(), partition.limits.copy(), masses(partition, gram)
+    pull = mass * values - partition.sums(partition.gradient)
+    segments = values, mass, pull, limits, problem.levels is not None
+    parents = np.arange(len(values), dtype=np.int32)
+    half = len(grid.neighborhood)
+    pairs, lengths = _list_borders(
+        partition.labels, partition.jumps, grid.offsets[:half], grid.weights[:half]
+    )
+    threshold = eagerness * problem.gamma
+    while True:
+        pairs, lengths = _combine_borders(pairs, lengths, parents)
+        prices = _price_borders(pairs, lengths, segments)
+        cheap = np.flatnonzero(prices < threshold)
+        if len(cheap) == 0:
+            break
+        order = cheap[np.argsort(prices[cheap])]
+        _merge_in_order(order, pairs, lengths, prices, threshold, segments, parents)
+    kept, renumbered = np.unique(_roots(parents), return_inverse=True)
+    if len(kept) == len(values):
+        return partition
+    return Partition(problem, renumbered.astype(np.int32).take(partition.labels), values[kept])
+
+
+@kernel
+def _list_borders(
+    labels: np.ndarray, jumps: np.ndarray, offsets: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    forward, count = (1 << len(offsets)) - 1, 0
+    for p in range(len(jumps)):
+        count += (jumps[p] & forward) != 0
+    pairs = np.empty((count * len(offsets), 2), np.int32)
+    lengths, count = np.empty(len(pairs)), 0
+    for p in range(len(jumps)):
+        if jumps[p] & forward:
+            for k in range(len(offsets)):
+                if jumps[p] >> k & 1:
+                    own, other = labels[p], labels[p + offsets[k]]
+                    if count == 0 or pairs[count - 1, 0] != own or pairs[count - 1, 1] != other:
+                        pairs[count, 0], pairs[count, 1], lengths[count] = own, other, 0.0
+                        count += 1
+                    lengths[count - 1] += weights[k]
+    return pairs[:count], lengths[:count]
+
+
+@kernel
+def _roots(parents: np.ndarray) -> np.ndarray:
+    for i in range(len(parents)):
+        parents[i] = root(parents, i)
+    return parents
+
+
+@kernel
+def _combine_borders(
+    pairs: np.ndarray, lengths: np.ndarray, parents: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """One border for each pair of segments that are still apart."""
+    roots = _roots(parents)
+    heads, following = np.full(len(roots), -1, np.int64), np.empty(len(pairs), np.int64)
+    for e in range(len(pairs)):
+        i, j = roots[pairs[e, 0]], roots[pairs[e, 1]]
+        if i != j:
+            following[e], heads[min(i, j)] = heads[min(i, j)], e
+    combined, totals = np.empty_like(pairs), np.empty_like(lengths)
+    slots, count = np.full(len(roots), -1, np.int64), 0
+    for i in range(len(roots)):
+        e, first = heads[i], count
+        while e >= 0:
+            j = max(roots[pairs[e, 0]], roots[pairs[e, 1]])
+            if slots[j] < first:
+                slots[j], combined[count, 0], combined[count, 1], totals[count] = count, i, j, 0.0
+                count += 1
+            totals[slots[j]] += lengths[e]
+            e = following[e]
+    return combined[:count], totals[:count]
+
+
+@borrowing
+def _added_misfit(segments: tuple, i: int, j: int, common: np.ndarray) -> float:
+    """Write the best common value of two segments to `common`, and return what it costs."""
+    values, mass, pull, limits, discrete = segments
+    least = np.inf
+    for option in range(2 if discrete else 1):
+        added = 0.0
+        for c in range(len(common)):
+            low, high = max(limits[0, i, c], limits[0, j, c]), min(limits[1, i, c], limits[1, j, c])
+            value, total = values[j if option else i, c], mass[i, c] + mass[j, c]
+            if not discrete:
+                value = (pull[i, c] + pull[j, c]) / total if total > 0 else value
+                value = common[c] = min(max(value, low), high)
+            added += 0.0 if low <= value <= high else np.inf
+            for k in (i, j):
+                added += (value - values[k, c]) * (
+                    mass[k, c] * (value + values[k, c]) - 2 * pull[k, c]
+                )
+        if discrete and added < least:
+            for c in range(len(common)):
+                common[c] = values[j if option else i, c]
+        least = min(least, added)
+    return least
+
+
+@kernel
+def _price_borders(pairs: np.ndarray, lengths: np.ndarray, segments: tuple) -> np.ndarray:
+    """The misfit added per length of boundary saved."""
+    prices, common = np.empty(len(pairs)), np.empty(segments[0].shape[1])
+    for e in range(len(pairs)):
+        prices[e] = _added_misfit(segments, pairs[e, 0], pairs[e, 1], common) / lengths[e]
+    return prices
+
+
+@kernel
+def _merge_in_order(
+    order: np.ndarray,
+    pairs: np.ndarray,
+    lengths: np.ndarray,
+    prices: np.ndarray,
+    threshold: float,
+    segments: tuple,
+    parents: np.ndarray,
+) -> None:
+    values, mass, pull, limits, _ = segments
+    common = np.empty(values.shape[1])
+    for e in order:
+        i, j = root(parents, pairs[e, 0]), root(parents, pairs[e, 1])
+        if i == j:
+            continue
+        price = _added_misfit(segments, i, j, common) / lengths[e]
+        if price < threshold and price <= _STALENESS * max(prices[e], 0.0) + 1e-3 * threshold:
+            i, j = min(i, j), max(i, j)
+            parents[j] = i
+            for c in range(len(common)):
+                values[i, c] = common[c]
+                mass[i, c] += mass[j, c]
+                pull[i, c] += pull[j, c]
+                limits[0, i, c] = max(limits[0, i, c], limits[0, j, c])
+                limits[1, i, c] = min(limits[1, i, c], limits[1, j, c])

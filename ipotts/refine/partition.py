@@ -1,0 +1,125 @@
+"""A piecewise-constant image with what the moves need to know about it."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ipotts.model.problem import Problem
+from ipotts.operators._runtime.jit import kernel
+from ipotts.operators._runtime.sums import dot
+from ipotts.operators._runtime.threads import for_ranges
+
+_MOST_PARTIAL_SUMS = 8  # a fixed number, so that rounding does not depend on the workers
+
+
+class Partition:
+    """Flat `labels` and their `values`, (K, C), as a candidate for `problem`. Never changed.
+
+    Labels are segments, or with levels the levels themselves.
+    """
+
+    def __init__(self, problem: Problem, labels: np.ndarray, values: np.ndarray) -> None:
+        self.problem, self.labels = problem, labels
+        self.values = np.ascontiguousarray(values, np.float64)
+
+    def with_values(self, values: np.ndarray) -> "Partition":
+        """The same labels with other values."""
+        other = Partition(self.problem, self.labels, values)
+        other.jumps = self.jumps
+        return other
+
+    def paint(self, values: np.ndarray) -> np.ndarray:
+        """The image in which each label has its row of `values`."""
+        image = np.empty((values.shape[1], len(self.labels)), self.problem.dtype)
+        table = np.ascontiguousarray(values.T, image.dtype)
+        for_ranges(_paint, len(self.labels), self.labels, table, image, cost=len(image) / 2)
+        return image.reshape(self.problem.shape)
+
+    def sums(self, image: np.ndarray) -> np.ndarray:
+        """The sum of `image` over each label, (K, C): the adjoint of `paint`."""
+        return label_sums(self.labels, len(self.values), image)
+
+    @cached_property
+    def residual(self) -> np.ndarray:
+        return self.problem.residual(self.paint(self.values))
+
+    @cached_property
+    def gradient(self) -> np.ndarray:
+        """Half the misfit's gradient, as an image."""
+        return self.problem.system.adjoint(self.residual)
+
+    @cached_property
+    def jumps(self) -> np.ndarray:
+        return self.problem.grid.jumps(self.labels)
+
+    @cached_property
+    def misfit(self) -> float:
+        return dot(self.residual, self.residual)
+
+    @cached_property
+    def energy(self) -> float:
+        return self.misfit + self.problem.gamma * self.problem.grid.length(self.jumps)
+
+    @cached_property
+    def limits(self) -> np.ndarray:
+        """The lowest and highest value that each label may take, (2, K, C)."""
+        bounds, limits = self.problem.bounds, np.empty((2, *self.values.shape))
+        limits[0], limits[1] = -np.inf, np.inf
+        if bounds is not None and bounds[0, 0].size == 1:
+            limits[:] = bounds.reshape(2, 1, -1)
+        elif bounds is not None:
+            _tighten(self.labels, flat_bounds(self.problem), limits)
+        return limits
+
+    def segments(self) -> "Partition":
+        """The same image, with a label for each connected region."""
+        labels, firsts = self.problem.grid.regions(self.jumps)
+        return Partition(self.problem, labels, self.values[self.labels[firsts]])
+
+
+def flat_bounds(problem: Problem) -> np.ndarray | None:
+    """The bounds as (2, C, pixels), or None unless they vary from pixel to pixel."""
+    if problem.bounds is None or problem.bounds[0, 0].size == 1:
+        return None
+    return problem.bounds.reshape(2, problem.shape[0], -1)
+
+
+def label_sums(labels: np.ndarray, count: int, image: np.ndarray) -> np.ndarray:
+    """The sum of each channel of `image` over each of `count` labels, (count, C)."""
+    channels = image.reshape(-1, len(labels))
+    parts = int(np.clip(len(labels) // (16 * count), 1, _MOST_PARTIAL_SUMS))
+    sums = np.zeros((parts, count, len(channels)))
+    for_ranges(_add_up, parts, labels, channels, sums, cost=channels.size / parts)
+    return sums.sum(axis=0)
+
+
+@kernel
+def _paint(start: int, stop: int, labels: np.ndarray, table: np.ndarray, image: np.ndarray) -> None:
+    part = labels[start:stop]
+    for c in range(len(image)):
+        out = image[c, start:stop]
+        for p in range(len(part)):
+            out[p] = table[c, np.uint32(part[p])]
+
+
+@kernel
+def _add_up(start: int, stop: int, labels: np.ndarray, image: np.ndarray, sums: np.ndarray) -> None:
+    for part in range(start, stop):
+        span = slice(len(labels) * part // len(sums), len(labels) * (part + 1) // len(sums))
+        own = labels[span]
+        for c in range(len(image)):
+            values, label, total = image[c, span], own[0], 0.0
+            for p in range(len(own)):
+                if own[p] != label:  # a run is summed in a register
+                    sums[part, label, c] += total
+                    label, total = own[p], 0.0
+                total += values[p]
+            sums[part, label, c] += total
+
+
+@kernel
+def _tighten(labels: np.ndarray, bounds: np.ndarray, limits: np.ndarray) -> None:
+    for c in range(bounds.shape[1]):
+        for p in range(len(labels)):
+            limits[0, labels[p], c] = max(limits[0, labels[p], c], bounds[0, c, p])
+            limits[1, labels[p], c] = min(limits[1, labels[p], c], bounds[1, c, p])

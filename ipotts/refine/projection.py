@@ -1,0 +1,62 @@
+"""From one copy of the image per direction to a single partition."""
+
+import numpy as np
+
+from ipotts.model.neighborhood import neighbor_slices
+from ipotts.model.problem import Problem
+from ipotts.refine.partition import Partition, label_sums
+
+
+def project(problem: Problem, copies: np.ndarray) -> Partition:
+    """Procedure 1 of Kiefer, Storath and Weinmann (2020).
+
+    Join p and p + a_s wherever copy s is equal on both, and average all copies over each region.
+    One stray interval is enough to fuse two large segments.
+    """
+    grid, half = problem.grid, len(copies)
+    cuts = np.zeros(grid.size, np.uint32)
+    for s, copy in enumerate(copies):
+        cuts |= grid.jumps(copy) & np.uint32(1 << s | 1 << (s + half))
+    return _averaged(problem, cuts, copies.mean(axis=0))
+
+
+def project_finely(problem: Problem, copies: np.ndarray, closeness: float) -> Partition:
+    """Like `project`, but joined only where the mean of the copies is within `closeness` too."""
+    grid, half, mean = problem.grid, len(copies), copies.mean(axis=0)
+    cuts = np.zeros(grid.shape, np.uint32)
+    for s, step in enumerate(grid.neighborhood.steps):
+        here, there = ((slice(None), *part) for part in neighbor_slices(step))
+        apart = (copies[s][here] != copies[s][there]).any(axis=0)
+        apart |= np.square(mean[here] - mean[there]).sum(axis=0) > closeness**2
+        cuts[there[1:]] |= apart.astype(np.uint32) << (s + half)
+    return _averaged(problem, cuts.ravel(), mean)
+
+
+def _averaged(problem: Problem, cuts: np.ndarray, image: np.ndarray) -> Partition:
+    if problem.levels is not None:
+        return nearest_levels(problem, image)
+    labels, firsts = problem.grid.regions(cuts)
+    means = label_sums(labels, len(firsts), image) / np.bincount(labels)[:, None]
+    partition = Partition(problem, labels, means)
+    return partition if problem.bounds is None else of_image(problem, partition.paint(means))
+
+
+def of_image(problem: Problem, image: np.ndarray) -> Partition:
+    """The partition into regions of equal value, once `image` has been made feasible."""
+    if problem.levels is not None:
+        return nearest_levels(problem, image)
+    flat = problem.clip(image).reshape(len(image), -1)
+    labels, firsts = problem.grid.regions(problem.grid.jumps(flat))
+    return Partition(problem, labels, flat[:, firsts].T)
+
+
+def nearest_levels(problem: Problem, image: np.ndarray) -> Partition:
+    """Give each pixel the nearest level within its bounds."""
+    assert problem.levels is not None
+    labels, least = np.zeros(image.shape[1:], np.int32), np.full(image.shape[1:], np.inf)
+    levels = problem.levels.astype(image.dtype)
+    for index, level in enumerate(levels.reshape(*levels.shape, *[1] * labels.ndim)):
+        distance = np.square(image - level).sum(axis=0)
+        nearer = (distance < least) & (problem.clip(level) == level).all(axis=0)
+        labels[nearer], least[nearer] = index, distance[nearer]
+    return Partition(problem, labels.ravel(), levels)

@@ -1,0 +1,102 @@
+"""The state of a splitting with multipliers, and its one round."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ipotts.model.problem import Problem
+from ipotts.operators._runtime.arrays import Array
+from ipotts.operators._runtime.jit import fast_kernel
+from ipotts.operators._runtime.threads import for_ranges
+from ipotts.solvers.data_step import DataStep
+
+_CHUNK = 4096  # values updated at a time, so that all copies find the image in cache
+
+
+class Consensus:
+    """Copies u_s of the image, one per direction, pulled towards an image v that fits the data.
+
+        v   ← argmin |A v − f|² + (μS/2)·|v − mean(u_s − w_s)|²
+        u_s ← prox_s(v + w_s)
+        w_s ← w_s + v − u_s
+
+    The multipliers are μ·w_s. Bounds add one more copy, whose prox is clipping.
+    """
+
+    def __init__(self, problem: Problem, start: Array) -> None:
+        self._problem = problem
+        self._directions = len(problem.grid.neighborhood)
+        count = self._directions + (problem.bounds is not None)
+        self._copies, self._multipliers = problem.zeros(count), problem.zeros(count)
+        self._copies[:] = start
+        self._anchor = start.copy()
+        self._data_step = DataStep(problem)
+        self.image = start
+
+    @property
+    def copies(self) -> Array:
+        """The copies of the directions."""
+        return self._copies[: self._directions]
+
+    def advance(
+        self, prox: Callable[[Array, Array], None], coupling: float, growth: float
+    ) -> float:
+        """Run a round, and prepare for a coupling `growth` times as large in the next.
+
+        `prox(targets, out)` solves all directions. Returns the mean of (v − u_s)².
+        """
+        copies, multipliers = self._copies, self._multipliers
+        self.image = self._data_step(self._anchor, coupling * len(copies) / 2)
+        _add_image(self.image, multipliers)
+        prox(multipliers[: self._directions], self.copies)
+        if self._problem.bounds is not None:
+            copies[-1] = self._problem.clip(multipliers[-1])
+        return _update(self.image, copies, multipliers, 1 / growth, self._anchor)
+
+
+def _add_image(image: Array, stack: Array) -> None:
+    arguments = image.reshape(-1), stack.reshape(len(stack), -1)
+    for_ranges(_add_range, image.size, *arguments, cost=len(stack) / 8)
+
+
+def _update(image: Array, copies: Array, targets: Array, decay: float, anchor: Array) -> float:
+    """Turn the targets v + w_s into the next w_s, and set the anchor."""
+    squares = np.empty(-(-image.size // _CHUNK))
+    stacks = copies.reshape(len(copies), -1), targets.reshape(len(copies), -1)
+    arguments = image.reshape(-1), *stacks, image.dtype.type(decay), anchor.reshape(-1), squares
+    for_ranges(_update_chunks, len(squares), *arguments, cost=_CHUNK * len(copies) / 4)
+    return float(squares.sum()) / copies.size
+
+
+@fast_kernel
+def _add_range(start: int, stop: int, image: np.ndarray, stack: np.ndarray) -> None:
+    part = image[start:stop]
+    for s in range(len(stack)):
+        out = stack[s, start:stop]
+        for i in range(len(part)):
+            out[i] += part[i]
+
+
+@fast_kernel
+def _update_chunks(
+    start: int,
+    stop: int,
+    image: np.ndarray,
+    copies: np.ndarray,
+    targets: np.ndarray,
+    decay: float,
+    anchor: np.ndarray,
+    squares: np.ndarray,
+) -> None:
+    share = image.dtype.type(1 / len(copies))
+    for chunk in range(start, stop):
+        part = slice(chunk * _CHUNK, (chunk + 1) * _CHUNK)
+        v, mean, total = image[part], anchor[part], image.dtype.type(0)
+        mean[:] = 0
+        for s in range(len(copies)):
+            u, w = copies[s, part], targets[s, part]
+            for i in range(len(v)):
+                w[i] = (w[i] - u[i]) * decay
+                mean[i] += (u[i] - w[i]) * share
+                total += (v[i] - u[i]) * (v[i] - u[i])
+        squares[chunk] = total

@@ -1,0 +1,83 @@
+"""The step that ties an image to the data."""
+
+from ipotts.model.problem import Problem
+from ipotts.operators._runtime.arrays import Array, namespace
+from ipotts.operators._runtime.sums import dot
+
+# Conjugate-gradient steps per call. The outer iteration corrects what they leave undone, so more
+# rounds are a better buy than more steps.
+_PRECONDITIONED_STEPS = 2
+_PLAIN_STEPS = 6
+
+
+class DataStep:
+    """v = argmin |B v − f|² + shift·|v − anchor|², for a slowly changing anchor and shift.
+
+    It is exact where the operator allows. Otherwise v = anchor + Bᵀy, with a few warm-started
+    conjugate-gradient steps on (BBᵀ + shift)·y = f − B·anchor, which suits scarce data.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        system = problem.system
+        if system.is_diagonal or system.regularized_inverse(1.0) is not None:
+            self._back_projection = system.adjoint(problem.data)
+        else:
+            self._dual = namespace(problem.data).zeros_like(problem.data)
+            self._correction = problem.zeros()
+            self._shift = 0.0
+
+    def __call__(self, anchor: Array, shift: float) -> Array:
+        system = self._problem.system
+        if system.is_diagonal:
+            right = self._back_projection + shift * anchor
+            return right / (system.sensitivity.like(anchor) + shift)
+        if solve := system.regularized_inverse(shift):
+            return solve(self._back_projection + shift * anchor)
+        self._improve_dual(anchor, shift)
+        return anchor + self._correction
+
+    def _improve_dual(self, anchor: Array, shift: float) -> None:
+        system, dual, correction = self._problem.system, self._dual, self._correction
+        # shift·y is the data's residual, which changes less from call to call than y does.
+        dual *= self._shift / shift
+        correction *= self._shift / shift
+        self._shift = shift
+
+        precondition = system.preconditioner(shift)
+        residual = -self._problem.residual(anchor + correction) - shift * dual
+        direction, previous = 0.0, float("inf")
+        for remaining in reversed(range(_PRECONDITIONED_STEPS if precondition else _PLAIN_STEPS)):
+            gradient = precondition(residual) if precondition else residual
+            size = dot(residual, gradient)
+            direction = gradient + size / previous * direction
+            spread = system.adjoint(direction)
+            curvature = dot(spread, spread) + shift * dot(direction, direction)
+            if not (size > 0 and curvature > 0):
+                return
+            dual += size / curvature * direction
+            correction += size / curvature * spread
+            if remaining:
+                residual = residual - size / curvature * (system(spread) + shift * direction)
+            previous = size
+
+
+def least_squares(problem: Problem, steps: int) -> Array:
+    """A least-squares image after `steps` of conjugate gradients, which is smooth while few."""
+    system, image, residual = problem.system, problem.zeros(), problem.data
+    if system.is_diagonal:
+        sensitivity = system.sensitivity.like(image)
+        return system.adjoint(residual) / (sensitivity + (sensitivity == 0))
+    direction, previous, first = 0.0, float("inf"), None
+    for _ in range(steps):
+        gradient = system.adjoint(residual)
+        size = dot(gradient, gradient)
+        first = first or size
+        if not size > 1e-12 * first:
+            break
+        direction = gradient + size / previous * direction
+        projected = system(direction)
+        length = size / dot(projected, projected)
+        image += length * direction
+        residual, previous = residual - length * projected, size
+    return image
