@@ -1,0 +1,1 @@
+"""Envelope minimization, and segmentation with curvature on top of it."""
