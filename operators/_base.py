@@ -33,6 +33,8 @@ class Operator(ABC):
     """Whether the data are complex. The adjoint is then taken for the real inner product."""
     runs_on_device: bool = False
     """Whether `_forward` and `_adjoint` take CuPy arrays. If not, these go through the host."""
+    has_exact_adjoint: bool = False
+    """Whether the adjoint is known to be right. If not, `reconstruct` runs a `dot_test`."""
 
     __array_ufunc__ = None  # so that `matrix @ op` comes here, and not to NumPy
 
@@ -132,6 +134,7 @@ class _Product(Operator):
         self._outer, self._inner = outer, inner
         self.domain_shape, self.range_shape = inner.domain_shape, outer.range_shape
         self.is_complex = outer.is_complex
+        self.has_exact_adjoint = outer.has_exact_adjoint and inner.has_exact_adjoint
         self.runs_on_device = outer.runs_on_device or inner.runs_on_device
 
     def _forward(self, image: Array) -> Array:

@@ -33,7 +33,7 @@ class Blur(Operator):
         Blur((72, 72) -> (64, 64))
     """
 
-    runs_on_device = True
+    runs_on_device = has_exact_adjoint = True
 
     def __init__(self, shape: int | Sequence[int], psf: Any, *, boundary: str = "reflect") -> None:
         self.range_shape = as_shape(shape, ndim=(1, 2, 3))

@@ -101,6 +101,8 @@ class Radon(Projector):
 class _SkimageRadon(Operator):
     """A `Radon` whose sinograms are (bins, views)."""
 
+    has_exact_adjoint = True
+
     def __init__(self, radon: Radon) -> None:
         self._radon = radon
         self.domain_shape, self.range_shape = radon.domain_shape, radon.range_shape[::-1]

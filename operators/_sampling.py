@@ -23,7 +23,7 @@ def _as_mask(mask: Any) -> np.ndarray:
 class Identity(Operator):
     """The image itself: denoising and segmentation."""
 
-    runs_on_device = True
+    runs_on_device = has_exact_adjoint = True
 
     def __init__(self, shape: int | Sequence[int]) -> None:
         self.domain_shape = self.range_shape = as_shape(shape)
@@ -44,7 +44,7 @@ class Identity(Operator):
 class Mask(Operator):
     """Inpainting: the image where `mask` is True, and zero elsewhere. It is its own adjoint."""
 
-    runs_on_device = True
+    runs_on_device = has_exact_adjoint = True
 
     def __init__(self, mask: Any) -> None:
         self.mask = _as_mask(mask)
@@ -75,7 +75,7 @@ class Fourier(Operator):
     """
 
     is_complex = True
-    runs_on_device = True
+    runs_on_device = has_exact_adjoint = True
 
     def __init__(self, mask: Any) -> None:
         self.mask = _as_mask(mask)
@@ -114,7 +114,7 @@ class Downsample(Operator):
     The adjoint spreads each value evenly over its block.
     """
 
-    runs_on_device = True
+    runs_on_device = has_exact_adjoint = True
 
     def __init__(self, shape: int | Sequence[int], factor: int | Sequence[int]) -> None:
         self.domain_shape = as_shape(shape)

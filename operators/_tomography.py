@@ -22,6 +22,8 @@ _SPECTRUM_FLOOR = 0.25
 class Projector(Operator):
     """Line integrals of a 2D image, averaged over each bin of a flat detector."""
 
+    has_exact_adjoint = True
+
     def __init__(
         self,
         shape: Sequence[int],

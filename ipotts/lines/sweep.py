@@ -95,7 +95,9 @@ def _fit_means(line: np.ndarray, n: int, penalty: float, channels: Any, work: Wo
     while n > 0:
         start = int(work.starts[n])
         for c in range(len(channels)):
-            line[c, start:n] = line[c, 0] + (work.sums[c, n] - work.sums[c, start]) / (n - start)
+            mean = line[c, 0] + (work.sums[c, n] - work.sums[c, start]) / (n - start)
+            for k in range(np.uint64(start), np.uint64(n)):
+                line[c, k] = mean
         n = start
 
 
@@ -121,7 +123,7 @@ def _solve_bundles(
         for b in range(_BUNDLE):
             n = lines[i, 1, b]
             if levels is not None:
-                choose_levels(bundle[b], None, levels, penalties[s], False, chosen[:n])
+                choose_levels(bundle[b], None, None, levels, penalties[s], False, chosen[:n])
                 for c in range(len(channels)):
                     for k in range(n):
                         bundle[b, c, k] = levels[chosen[k], c]

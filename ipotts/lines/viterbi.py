@@ -9,6 +9,7 @@ from ipotts.operators._runtime.jit import kernel
 def choose_levels(
     samples: np.ndarray,
     weights: np.ndarray | None,
+    bounds: np.ndarray | None,
     levels: np.ndarray,
     penalty: float,
     absolute: bool,
@@ -16,8 +17,9 @@ def choose_levels(
 ) -> None:
     """Write to `chosen` the index in `levels`, (L, C), for each of `len(chosen)` samples, (C, ·).
 
-    The misfit is squared, or `absolute`. One pass takes time linear in L, and memory that does
-    not grow with it: each level remembers only where its present segment started.
+    `weights` are (C, ·) and `bounds` (2, C, ·). The misfit is squared, or `absolute`. One pass
+    takes time linear in L, and memory that does not grow with it: each level remembers only where
+    its present segment started.
     """
     n = len(chosen)
     costs, since = np.zeros(len(levels)), np.zeros(len(levels), np.int64)
@@ -28,14 +30,17 @@ def choose_levels(
         for k in range(len(levels)):
             if jump < costs[k]:
                 costs[k], since[k] = jump, i
-            misfit = 0.0
             for c in range(levels.shape[1]):
                 difference = samples[c, i] - levels[k, c]
-                misfit += abs(difference) if absolute else difference * difference
-            costs[k] += misfit if weights is None else weights[i] * misfit
+                misfit = abs(difference) if absolute else difference * difference
+                costs[k] += misfit if weights is None else weights[c, i] * misfit
+                if bounds is not None:
+                    allowed = bounds[0, c, i] <= levels[k, c] <= bounds[1, c, i]
+                    costs[k] += 0.0 if allowed else np.inf
             if costs[k] < least:
                 least, best = costs[k], k
         chosen[i], starts[i] = best, since[best]
     while n > 0:
-        chosen[starts[n - 1] : n] = chosen[n - 1]
+        for i in range(starts[n - 1], n):
+            chosen[i] = chosen[n - 1]
         n = starts[n - 1]

@@ -21,6 +21,7 @@ class Problem:
             do not vary.
         levels: The values that are allowed, (L, C).
         levels_are_free: Whether `levels` is only a present estimate.
+        value_unit, energy_unit: What a difference of 1, and an energy of 1, are to the user.
     """
 
     system: System
@@ -30,6 +31,8 @@ class Problem:
     bounds: Array | None = None
     levels: np.ndarray | None = None
     levels_are_free: bool = False
+    value_unit: float = 1.0
+    energy_unit: float = 1.0
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -40,6 +43,11 @@ class Problem:
     def dtype(self) -> np.dtype:
         """The type of an image."""
         return np.finfo(self.data.dtype).dtype
+
+    @property
+    def coupling_unit(self) -> float:
+        """What a coupling of 1 is to the user."""
+        return self.energy_unit / self.value_unit**2
 
     def zeros(self, *leading: int) -> Array:
         """An image of zeros beside the data, or a stack of them."""

@@ -51,6 +51,11 @@ class System:
         diagonal = _each(operator.gram_diagonal, weights).reshape(-1, *self.shape[1:])
         return Table(np.broadcast_to(diagonal, self.shape))
 
+    @cached_property
+    def typical_sensitivity(self) -> float:
+        """The mean of `sensitivity`."""
+        return float(self.sensitivity.values.mean(dtype=np.float64))
+
     def regularized_inverse(self, shift: float) -> Map | None:
         """The map (BᵀB + shift)⁻¹, or None if it has no cheap, exact form."""
         solve = self.operator.regularized_inverse(shift) if self.weights is None else None

@@ -13,16 +13,16 @@ def project(problem: Problem, copies: np.ndarray) -> Partition:
     Join p and p + a_s wherever copy s is equal on both, and average all copies over each region.
     One stray interval is enough to fuse two large segments.
     """
-    grid, half = problem.grid, len(copies)
+    grid, half = problem.grid, len(problem.grid.neighborhood)
     cuts = np.zeros(grid.size, np.uint32)
-    for s, copy in enumerate(copies):
+    for s, copy in enumerate(copies[:half]):
         cuts |= grid.jumps(copy) & np.uint32(1 << s | 1 << (s + half))
     return _averaged(problem, cuts, copies.mean(axis=0))
 
 
 def project_finely(problem: Problem, copies: np.ndarray, closeness: float) -> Partition:
     """Like `project`, but joined only where the mean of the copies is within `closeness` too."""
-    grid, half, mean = problem.grid, len(copies), copies.mean(axis=0)
+    grid, half, mean = problem.grid, len(problem.grid.neighborhood), copies.mean(axis=0)
     cuts = np.zeros(grid.shape, np.uint32)
     for s, step in enumerate(grid.neighborhood.steps):
         here, there = ((slice(None), *part) for part in neighbor_slices(step))

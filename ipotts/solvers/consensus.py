@@ -1,7 +1,5 @@
 """The state of a splitting with multipliers, and its one round."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ipotts.model.problem import Problem
@@ -9,6 +7,7 @@ from ipotts.operators._runtime.arrays import Array
 from ipotts.operators._runtime.jit import fast_kernel
 from ipotts.operators._runtime.threads import for_ranges
 from ipotts.solvers.data_step import DataStep
+from ipotts.solvers.prox import Prox
 
 _CHUNK = 4096  # values updated at a time, so that all copies find the image in cache
 
@@ -20,38 +19,24 @@ class Consensus:
         u_s ← prox_s(v + w_s)
         w_s ← w_s + v − u_s
 
-    The multipliers are μ·w_s. Bounds add one more copy, whose prox is clipping.
+    The multipliers are μ·w_s.
     """
 
     def __init__(self, problem: Problem, start: Array) -> None:
-        self._problem = problem
-        self._directions = len(problem.grid.neighborhood)
-        count = self._directions + (problem.bounds is not None)
-        self._copies, self._multipliers = problem.zeros(count), problem.zeros(count)
-        self._copies[:] = start
+        self._prox, self._data_step = Prox(problem), DataStep(problem)
+        self.copies, self._multipliers = (problem.zeros(len(self._prox)) for _ in range(2))
         self._anchor = start.copy()
-        self._data_step = DataStep(problem)
-        self.image = start
 
-    @property
-    def copies(self) -> Array:
-        """The copies of the directions."""
-        return self._copies[: self._directions]
-
-    def advance(
-        self, prox: Callable[[Array, Array], None], coupling: float, growth: float
-    ) -> float:
+    def advance(self, coupling: float, growth: float) -> float:
         """Run a round, and prepare for a coupling `growth` times as large in the next.
 
-        `prox(targets, out)` solves all directions. Returns the mean of (v − u_s)².
+        Returns the mean of (v − u_s)².
         """
-        copies, multipliers = self._copies, self._multipliers
-        self.image = self._data_step(self._anchor, coupling * len(copies) / 2)
-        _add_image(self.image, multipliers)
-        prox(multipliers[: self._directions], self.copies)
-        if self._problem.bounds is not None:
-            copies[-1] = self._problem.clip(multipliers[-1])
-        return _update(self.image, copies, multipliers, 1 / growth, self._anchor)
+        copies, multipliers = self.copies, self._multipliers
+        image = self._data_step(self._anchor, coupling * len(copies) / 2)
+        _add_image(image, multipliers)
+        self._prox(multipliers, coupling / 2, copies)
+        return _update(image, copies, multipliers, 1 / growth, self._anchor)
 
 
 def _add_image(image: Array, stack: Array) -> None:

@@ -1,0 +1,157 @@
+"""The entry points: check the input, choose a method, return a `Result`."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from ipotts.api._options import check_gamma, check_loss, make_plan
+from ipotts.api._run import Iterate, run
+from ipotts.api._task import Task, describe
+from ipotts.model.result import Result
+from ipotts.operators._runtime.arrays import Array
+from ipotts.solvers.loop import Method
+
+__all__ = ["energy", "reconstruct", "segment"]
+
+
+def reconstruct(
+    data: Any,
+    operator: Any,
+    gamma: float | str = "auto",
+    *,
+    method: str | Method = "multiplier",
+    effort: str = "normal",
+    refine: bool = True,
+    neighborhood: int | None = None,
+    spacing: Sequence[float] | None = None,
+    weights: Any = None,
+    bounds: tuple[Any, Any] | None = None,
+    levels: Any = None,
+    n_levels: int | None = None,
+    channel_axis: int | None = None,
+    init: Any = None,
+    shape: int | Sequence[int] | None = None,
+    max_iter: int | None = None,
+    callback: Callable[[Iterate], bool | None] | None = None,
+    progress: bool = False,
+    workers: int | None = None,
+    device: str | None = None,
+) -> Result:
+    """Recover a piecewise-constant image u from `data` ≈ A u, by minimizing
+
+        Σ weights·|A u − data|² + gamma·(boundary length of u).
+
+    The problem is NP-hard beyond 1D, so the result is a good local minimum with no guarantee.
+
+    Args:
+        data: The measurements. A masked array's masked entries are missing.
+        operator: A, from `ipotts.operators`, or anything that `as_operator` takes.
+        gamma: The price of a unit of boundary, in squared units of the data. `"auto"` chooses it
+            from what trial reconstructions leave unexplained.
+        method: `"multiplier"`, `"continuation"`, `"penalty"`, or an instance of `Multiplier`,
+            `Continuation` or `Penalty`.
+        effort: `"fast"`, `"normal"` or `"high"`: how slowly the coupling grows.
+        refine: Whether to follow the method by moves that lower the energy further.
+        neighborhood: 4, 8 (default) or 16 in 2D; 6 or 26 (default) in 3D.
+        spacing: The size of a voxel along each axis. Only the ratios count.
+        weights: One per measurement, or an array that broadcasts to the data, with or without
+            their channel axis. Zero marks a measurement as missing.
+        bounds: `(low, high)`, each None, a number or an image.
+        levels: The only values allowed, `(L,)` or with channels `(L, C)`.
+        n_levels: The number of values, which are then estimated.
+        channel_axis: The axis of `data` that holds channels. An operator for one channel is
+            applied to each.
+        init: An image to start from. With `refine`, the result's energy is at most its energy.
+        shape: The image's shape, for an operator that works on flat vectors.
+        max_iter: The most rounds of the method. Trials for `"auto"` and `n_levels` do not count.
+        callback: Called after each round with an object that has `iteration` and `image`.
+            Returning True ends the method.
+        progress: Whether to draw a progress bar on standard error.
+        workers: The number of threads, all cores by default. It does not change the result.
+        device: `"cpu"` or `"cuda"`; by default where the data are.
+
+    Examples:
+        >>> from ipotts.operators import Blur
+        >>> blur = Blur.gaussian(8, 1.0)
+        >>> reconstruct(blur([0, 0, 0, 2, 2, 2, 2, 2]), blur, gamma=0.1).jumps
+        array([3])
+    """
+    if operator is None:
+        raise TypeError("operator is None; use ipotts.segment for data that need no operator")
+    plan = make_plan(gamma, method, effort, refine, n_levels, None)
+    task = describe(data, operator, shape, channel_axis, weights, neighborhood, spacing, "l2")
+    task = task.constrained(bounds, levels, n_levels)
+    return run(task, plan, init, max_iter, callback, progress, workers, device)
+
+
+def segment(
+    image: Any,
+    gamma: float | str = "auto",
+    *,
+    n_segments: int | None = None,
+    loss: str = "l2",
+    method: str | Method = "multiplier",
+    effort: str = "normal",
+    refine: bool = True,
+    neighborhood: int | None = None,
+    spacing: Sequence[float] | None = None,
+    weights: Any = None,
+    bounds: tuple[Any, Any] | None = None,
+    levels: Any = None,
+    n_levels: int | None = None,
+    channel_axis: int | None = None,
+    init: Any = None,
+    shape: int | Sequence[int] | None = None,
+    max_iter: int | None = None,
+    callback: Callable[[Iterate], bool | None] | None = None,
+    progress: bool = False,
+    workers: int | None = None,
+    device: str | None = None,
+) -> Result:
+    """Approximate a signal, an image or a volume by a piecewise-constant one.
+
+    This is `reconstruct` with the identity as its operator, and takes the same options. A 1D
+    signal is solved exactly, in one round, whatever the method.
+
+    Args:
+        image: One to three axes, besides that of the channels.
+        gamma: The price of a unit of boundary, or `"auto"`.
+        n_segments: Search for the gamma that gives about this many segments.
+        loss: `"l2"`, or for a 1D signal with outliers `"l1"`: the misfit is then the sum of
+            absolute differences, and gamma has the unit of the data.
+
+    Examples:
+        >>> segment([1.0, 1.2, 0.8, 5.1, 4.9], gamma=0.5).image.round(3)
+        array([1., 1., 1., 5., 5.])
+    """
+    plan = make_plan(gamma, method, effort, refine, n_levels, n_segments)
+    task = describe(image, None, shape, channel_axis, weights, neighborhood, spacing, loss)
+    if check_loss(loss) and len(task.grid.shape) > 1:
+        raise ValueError(f'loss="l1" is for 1D signals, and the image has shape {task.grid.shape}')
+    task = task.constrained(bounds, levels, n_levels)
+    return run(task, plan, init, max_iter, callback, progress, workers, device)
+
+
+def energy(
+    image: Array,
+    data: Any,
+    gamma: float,
+    *,
+    operator: Any = None,
+    neighborhood: int | None = None,
+    weights: Any = None,
+    channel_axis: int | None = None,
+    spacing: Sequence[float] | None = None,
+    loss: str = "l2",
+) -> float:
+    """The Potts energy of `image`, in double precision. The options are those of `reconstruct`.
+
+    Examples:
+        >>> energy([0, 0, 1], [0, 1, 1], gamma=0.25)
+        1.25
+    """
+    price = check_gamma(gamma)
+    if price is None:
+        raise ValueError("energy needs gamma as a number, such as result.gamma")
+    shape = Task.shape_of(image, operator, channel_axis)
+    task = describe(data, operator, shape, channel_axis, weights, neighborhood, spacing, loss)
+    return task.evaluate(task.layout.image_in(image, "image"), price).energy

@@ -1,0 +1,61 @@
+"""Checks of the options that say how to solve."""
+
+from typing import Any
+
+import numpy as np
+
+from ipotts.operators._checks import as_count, as_number
+from ipotts.solvers.continuation import Continuation
+from ipotts.solvers.loop import EFFORTS, Method
+from ipotts.solvers.multiplier import Multiplier
+from ipotts.solvers.penalty import Penalty
+from ipotts.solvers.plan import Plan
+
+_METHODS: dict[str, Method] = {
+    "multiplier": Multiplier(),
+    "continuation": Continuation(),
+    "penalty": Penalty(),
+}
+MOST_LEVELS = 256  # that can be estimated
+
+
+def check_gamma(gamma: Any) -> float | None:
+    """Gamma as a number, or None for "auto"."""
+    if isinstance(gamma, str):
+        if gamma != "auto":
+            raise ValueError(f'gamma must be a number or "auto", got {gamma!r}')
+        return None
+    if as_number(gamma, "gamma") < 0:
+        raise ValueError(f"gamma must not be negative, got {gamma!r}")
+    return float(gamma)
+
+
+def check_loss(loss: Any) -> bool:
+    """Whether the misfit is absolute."""
+    if loss not in ("l2", "l1"):
+        raise ValueError(f'loss must be "l2" or "l1", got {loss!r}')
+    return bool(loss == "l1")
+
+
+def make_plan(
+    gamma: Any, method: Any, effort: Any, refine: Any, n_levels: Any, n_segments: Any
+) -> Plan:
+    """Check the options and gather them."""
+    price = check_gamma(gamma)
+    if not isinstance(method, Method) and not (isinstance(method, str) and method in _METHODS):
+        raise ValueError(
+            f"method must be one of {tuple(_METHODS)} or an instance of ipotts.Multiplier, "
+            f"Continuation or Penalty, got {method!r}"
+        )
+    if effort not in EFFORTS:
+        raise ValueError(f"effort must be one of {EFFORTS}, got {effort!r}")
+    if not isinstance(refine, bool | np.bool_):
+        raise ValueError(f"refine must be True or False, got {refine!r}")
+    if n_levels is not None and as_count(n_levels, "n_levels") > MOST_LEVELS:
+        raise ValueError(f"n_levels must be at most {MOST_LEVELS}, got {n_levels}")
+    if n_segments is not None:
+        as_count(n_segments, "n_segments")
+        if price is not None:
+            raise ValueError("give gamma or n_segments, not both: n_segments chooses gamma")
+    method = _METHODS[method] if isinstance(method, str) else method
+    return Plan(price, method, effort, bool(refine), n_levels, n_segments)

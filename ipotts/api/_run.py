@@ -1,0 +1,132 @@
+"""Solve a task and report it in the user's terms."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ipotts.api._task import Task
+from ipotts.model.progress import progress_bar
+from ipotts.model.result import Result
+from ipotts.operators import dot_test
+from ipotts.operators._checks import as_count
+from ipotts.operators._runtime.arrays import Array, beside
+from ipotts.operators._runtime.device import place_for
+from ipotts.operators._runtime.threads import using_workers
+from ipotts.solvers.exact import ExactSolver, is_line
+from ipotts.solvers.iterative import IterativeSolver
+from ipotts.solvers.loop import Monitor
+from ipotts.solvers.plan import Plan, Solution, Solver, carry_out
+
+_ADJOINT_TOLERANCE = 1e-3  # operators in single precision come well within this
+# A gamma is hopeless if it leaves this many segments per pixel, in an image of at least this size.
+_HOPELESS_SHARE, _LEAST_JUDGED_SIZE = 0.25, 100
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Iterate:
+    """What a callback gets.
+
+    Attributes:
+        iteration: The round, counted from 1.
+        image: The present image, which is piecewise constant only near the end.
+    """
+
+    iteration: int
+    image: Array
+
+
+def run(
+    task: Task,
+    plan: Plan,
+    init: Any,
+    max_iter: Any,
+    callback: Callable[[Iterate], bool | None] | None,
+    progress: bool,
+    workers: int | None,
+    device: str | None,
+) -> Result:
+    """Check the remaining options, and solve."""
+    place = place_for(device, task.like)
+    init = None if init is None else task.layout.image_in(init, "init")
+    max_iter = None if max_iter is None else as_count(max_iter, "max_iter")
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be a function, got {callback!r}")
+
+    def watch(iteration: int, image: np.ndarray) -> bool:
+        assert callback is not None
+        return bool(callback(Iterate(iteration=iteration, image=_deliver(task, image))))
+
+    with using_workers(workers), progress_bar(progress, "ipotts") as report:
+        _check_adjoint(task)
+        problem = task.problem()
+        solver: Solver
+        if is_line(problem):
+            solver = ExactSolver(problem, plan, task.is_absolute)
+        else:
+            solver = IterativeSolver(problem, plan, init, place)
+        solution = carry_out(plan, solver, Monitor(max_iter, watch if callback else None, report))
+        result = _make_result(task, solution)
+        if plan.gamma:
+            _check_gamma(result, solver)
+    return result
+
+
+def _check_adjoint(task: Task) -> None:
+    operator = task.layout.operator
+    if not operator.has_exact_adjoint and (mismatch := dot_test(operator)) > _ADJOINT_TOLERANCE:
+        warnings.warn(
+            f"the operator's adjoint does not match it: dot_test gives {mismatch:.2g}, and the "
+            "result may be poor; check the adjoint's scale and orientation",
+            stacklevel=4,
+        )
+
+
+def _check_gamma(result: Result, solver: Solver) -> None:
+    size = result.segments.size
+    if size >= _LEAST_JUDGED_SIZE and result.n_segments > _HOPELESS_SHARE * size:
+        better = solver.guess_gamma()
+        if better > 2 * result.gamma:
+            warnings.warn(
+                f"gamma={result.gamma:g} leaves {result.n_segments} segments in {size} pixels, "
+                f'since it is in squared units of the data; try gamma={better:.2g}, or "auto"',
+                stacklevel=4,
+            )
+
+
+def _deliver(task: Task, image: np.ndarray) -> Array:
+    return beside(task.layout.image_out(image.astype(task.like.dtype, copy=False)), task.like)
+
+
+def _make_result(task: Task, solution: Solution) -> Result:
+    """Everything is measured on the image as it is delivered, after its rounding."""
+    layout, like = task.layout, task.like
+    image = solution.image.astype(like.dtype, copy=False)
+    energy, residual, jumps = task.evaluate(image, solution.gamma)
+    labels, firsts = task.grid.regions(jumps)
+    labels += 1
+
+    def measurements(values: np.ndarray) -> Array:
+        values = values if task.weights is None else np.where(task.weights > 0, values, np.nan)
+        dtype = np.result_type(like.dtype, np.complex64) if values.dtype.kind == "c" else like.dtype
+        return beside(layout.data_out(values.astype(dtype, copy=values is task.data)), like)
+
+    def rows(values: np.ndarray) -> np.ndarray:
+        return (values[:, 0] if layout.image_axis is None else values).astype(like.dtype)
+
+    return Result(
+        image=_deliver(task, image),
+        segments=beside(labels.reshape(task.grid.shape), like),
+        values=beside(rows(image.reshape(len(image), -1)[:, firsts].T), like),
+        energy=energy,
+        gamma=solution.gamma,
+        converged=solution.run.converged,
+        iterations=solution.run.iterations,
+        history=solution.run.history,
+        data=measurements(task.data),
+        residual=measurements(residual),
+        channel_axis=task.channel_axis,
+        levels=None if solution.levels is None else rows(np.unique(solution.levels, axis=0)),
+    )

@@ -1,0 +1,175 @@
+"""What the user asks for, checked and in double precision on the host."""
+
+from dataclasses import dataclass, replace
+from math import prod
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ipotts.api._constraints import check_bounds, check_levels
+from ipotts.api._layout import Layout, arrange, check_axis, without
+from ipotts.api._options import check_loss
+from ipotts.model.grid import Grid
+from ipotts.model.neighborhood import make_neighborhood
+from ipotts.model.problem import Problem
+from ipotts.model.system import System
+from ipotts.operators import Operator
+from ipotts.operators._checks import Shape, as_floats
+from ipotts.operators._runtime.arrays import Array, namespace, to_host
+from ipotts.operators._runtime.memory import require_memory
+from ipotts.operators._runtime.sums import dot
+
+_MOST_PIXELS = 2**31 - 1  # labels are 32-bit
+_LARGEST_VALUE = 1e150  # its square must be finite
+# Peak memory as measured: per value of the image for each direction and besides, and per datum.
+_BYTES_PER_DIRECTION, _BYTES_PER_VALUE, _BYTES_PER_DATUM = 8, 80, 64
+
+
+class Evaluation(NamedTuple):
+    """An image as measured against a task."""
+
+    energy: float
+    residual: np.ndarray  # data − prediction, unweighted
+    jumps: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """The energy's ingredients, in the solvers' layout.
+
+    Attributes:
+        data: Zero where they are missing. It may be the user's own array, so it is never changed.
+        like: An empty array of the type, and in the place, that the results should have.
+    """
+
+    layout: Layout
+    data: np.ndarray
+    weights: np.ndarray | None
+    grid: Grid
+    is_absolute: bool
+    channel_axis: int | None
+    like: Array
+    bounds: np.ndarray | None = None
+    levels: np.ndarray | None = None
+
+    def constrained(self, bounds: Any, levels: Any, n_levels: int | None) -> Self:
+        """A copy with checked bounds and levels."""
+        if levels is not None and n_levels is not None:
+            raise ValueError("give levels or n_levels, not both")
+        bounds = check_bounds(bounds, self.layout)
+        levels = None if levels is None else check_levels(levels, self.layout, bounds)
+        return replace(self, bounds=bounds, levels=levels)
+
+    def problem(self) -> Problem:
+        """The task as solvers take it, with weights of mean 1 and gamma still to be set."""
+        weights, unit = self.weights, 1.0
+        if weights is not None:
+            unit = float(weights[weights > 0].mean())
+            weights = None if weights.min() == weights.max() else weights / unit
+        system = System(self.layout.operator, self.layout.shape, weights)
+        data = system.weigh(self.data)
+        return Problem(system, data, self.grid, np.nan, self.bounds, self.levels, energy_unit=unit)
+
+    def evaluate(self, image: np.ndarray, gamma: float) -> Evaluation:
+        """The energy of `image`, with what was found on the way."""
+        residual = System(self.layout.operator, self.layout.shape)(image.astype(float, copy=False))
+        np.subtract(self.data, residual, out=residual)
+        weighted = residual if self.weights is None else residual * self.weights
+        misfit = float(np.abs(weighted).sum()) if self.is_absolute else dot(weighted, residual)
+        jumps = self.grid.jumps(image)
+        return Evaluation(misfit + gamma * self.grid.length(jumps), residual, jumps)
+
+    @staticmethod
+    def shape_of(image: Any, operator: Any, channel_axis: Any) -> Shape | None:
+        """The `shape` that a foreign operator needs in order to act on `image`."""
+        if operator is None or (isinstance(operator, Operator) and len(operator.domain_shape) > 1):
+            return None
+        shape = as_floats(image, "image").shape
+        is_flat = hasattr(operator, "shape") and len(operator.shape) == 2
+        if is_flat and operator.shape[1] == prod(shape):
+            return shape
+        return without(shape, check_axis(channel_axis, len(shape)))
+
+
+def describe(
+    data: Any,
+    operator: Any,
+    shape: Any,
+    channel_axis: Any,
+    weights: Any,
+    neighborhood: Any,
+    spacing: Any,
+    loss: Any,
+) -> Task:
+    """Check the user's arguments. `operator` is None for the identity."""
+    is_absolute = check_loss(loss)
+    mask = np.ma.getmask(data) if isinstance(data, np.ndarray) else np.ma.nomask
+    if hasattr(data, "shape") and isinstance(data.shape, tuple):
+        require_memory(_BYTES_PER_DATUM * prod(data.shape), f"data of shape {data.shape}")
+    values = as_floats(data, "data", allow_complex=operator is not None)
+    if values.size == 0:
+        raise ValueError(f"data are empty: their shape is {values.shape}")
+    layout = arrange(values.shape, operator, shape, channel_axis)
+    if values.dtype.kind == "c" and not layout.operator.is_complex:
+        raise TypeError(f"data are complex, but {layout.operator!r} gives real values")
+    grid = _make_grid(layout, neighborhood, spacing)
+    like = namespace(values).empty(0, values.real.dtype)
+
+    weights = _check_weights(weights, mask, layout, check_axis(channel_axis, values.ndim))
+    values = layout.data_in(to_host(values))
+    values = values if weights is None else np.where(weights > 0, values, 0)
+    values = np.ascontiguousarray(values, complex if layout.operator.is_complex else float)
+    _check_values(values.view(float))
+    if channel_axis is not None:  # a last axis stays last, even if the image has other axes
+        same = layout.image_axis == channel_axis % len(layout.data_shape)
+        channel_axis = (
+            int(channel_axis)
+            if same and len(layout.image_shape) == len(layout.data_shape)
+            else layout.image_axis
+            if same
+            else -1
+        )
+    return Task(layout, values, weights, grid, is_absolute, channel_axis, like)
+
+
+def _make_grid(layout: Layout, neighborhood: Any, spacing: Any) -> Grid:
+    shape = layout.shape[1:]
+    neighbors = make_neighborhood(len(shape), neighborhood, spacing)
+    if prod(shape) > _MOST_PIXELS:
+        raise ValueError(f"an image may have at most 2³¹ − 1 pixels, got shape {shape}")
+    n_bytes = prod(layout.shape) * (_BYTES_PER_VALUE + _BYTES_PER_DIRECTION * len(neighbors))
+    n_bytes += _BYTES_PER_DATUM * prod(layout.data_shape)
+    require_memory(n_bytes, f"an image of shape {layout.image_shape}", "work on a part of it")
+    return Grid(shape, neighbors)
+
+
+def _check_weights(weights: Any, mask: Any, layout: Layout, axis: int | None) -> np.ndarray | None:
+    if weights is None and not mask.any():
+        return None
+    shape = layout.data_shape
+    values = to_host(as_floats(1.0 if weights is None else weights, "weights")).astype(float)
+    if isinstance(weights, np.ma.MaskedArray):
+        values[np.ma.getmaskarray(weights)] = 0
+    if not np.all(np.isfinite(values) & (values >= 0)):
+        raise ValueError("weights must be finite and not negative")
+    if axis is not None and values.shape == without(shape, axis):
+        values = np.expand_dims(values, axis)
+    try:
+        values = np.where(mask, 0.0, np.broadcast_to(values, shape))
+    except ValueError:
+        raise ValueError(f"weights of shape {values.shape} do not fit data of {shape}") from None
+    if not values.any():
+        raise ValueError("every measurement is missing: all are masked or have weight 0")
+    values = layout.data_in(values)
+    return np.ascontiguousarray(values[:1] if (values == values[0]).all() else values)
+
+
+def _check_values(values: np.ndarray) -> None:
+    if max(-values.min(), values.max()) <= _LARGEST_VALUE:
+        return
+    if bad := np.count_nonzero(~np.isfinite(values)):
+        raise ValueError(
+            f"data hold {bad} NaN or infinite values; mark them as missing with "
+            "numpy.ma.masked_invalid(data), or give them weight 0"
+        )
+    raise ValueError(f"data must lie within ±{_LARGEST_VALUE:g}; rescale them")

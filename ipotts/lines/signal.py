@@ -1,0 +1,113 @@
+"""The exact Potts solution of a whole signal, by whichever solver fits it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ipotts.lines import absolute, general, squared
+from ipotts.lines.viterbi import choose_levels
+
+
+class Signal(NamedTuple):
+    """A line of samples, (C, n), in double precision."""
+
+    samples: np.ndarray  # finite, even where they have no weight
+    weights: np.ndarray | None = None  # (1, n) or (C, n)
+    bounds: np.ndarray | None = None  # (2, C, 1) or (2, C, n)
+    is_absolute: bool = False  # whether the misfit is absolute, and not squared
+
+    @property
+    def full_weights(self) -> np.ndarray:
+        """A weight for each sample of each channel."""
+        return np.broadcast_to(1.0 if self.weights is None else self.weights, self.samples.shape)
+
+    @property
+    def full_bounds(self) -> np.ndarray:
+        """Bounds for each sample of each channel."""
+        unbounded = np.array([-np.inf, np.inf]).reshape(2, 1, 1)
+        bounds = unbounded if self.bounds is None else self.bounds
+        return np.broadcast_to(bounds, (2, *self.samples.shape))
+
+
+def best_starts(signal: Signal, penalty: float) -> np.ndarray:
+    """The first index of each segment in a best partition, beginning with 0."""
+    samples, weights, bounds, is_absolute = signal
+    varying_weights = weights is not None and not (weights == weights[0]).all()
+    varying_bounds = bounds is not None and bounds.shape[2] > 1
+    if varying_weights or varying_bounds or (is_absolute and len(samples) > 1):
+        centre = np.median(samples, axis=1, keepdims=True)
+        centred = samples - centre, signal.full_weights.copy(), signal.full_bounds - centre
+        return _trace_back(general.last_starts(*centred, penalty, is_absolute))
+
+    # Samples without weight join the segment before them.
+    kept = None if weights is None or weights.all() else np.flatnonzero(weights[0])
+    if kept is not None and weights is not None:
+        samples, weights = samples[:, kept], weights[:, kept]
+    if is_absolute:
+        centre = np.median(samples)
+        low, high = np.clip([samples.min(), samples.max()], *signal.full_bounds[:, 0, 0]) - centre
+        factors = np.ones(samples.shape[1]) if weights is None else weights[0].copy()
+        last = absolute.last_starts(samples[0] - centre, factors, low, high, penalty)
+        starts = _trace_back(last)
+    else:
+        limits = None if bounds is None else bounds[:, :, 0].copy()
+        starts = squared.best_starts(
+            samples, None if weights is None else weights[0], limits, penalty
+        )
+    return starts if kept is None else np.r_[0, kept[starts[1:]]]
+
+
+def best_values(signal: Signal, starts: np.ndarray) -> np.ndarray:
+    """The best value of each segment, (K, C): its weighted mean or median, within the bounds."""
+    lengths = np.diff(starts, append=signal.samples.shape[1])
+    fit = _medians if signal.is_absolute else _means
+    weights = [None] * len(signal.samples) if signal.weights is None else signal.full_weights
+    values = np.array(
+        [fit(*one, starts, lengths) for one in zip(signal.samples, weights, strict=True)]
+    )
+    if signal.bounds is not None:
+        low, high = signal.full_bounds
+        values = values.clip(
+            np.maximum.reduceat(low, starts, 1), np.minimum.reduceat(high, starts, 1)
+        )
+    return values.T
+
+
+def best_levels(signal: Signal, levels: np.ndarray, penalty: float) -> np.ndarray:
+    """For each sample the index in `levels`, (L, C), of its value in a best solution."""
+    chosen = np.empty(signal.samples.shape[1], np.int64)
+    known = signal.full_weights.copy(), None if signal.bounds is None else signal.full_bounds.copy()
+    choose_levels(signal.samples, *known, levels, penalty, signal.is_absolute, chosen)
+    return chosen
+
+
+def _trace_back(last_starts: np.ndarray) -> np.ndarray:
+    return squared.trace_back(last_starts.astype(np.float64), len(last_starts) - 1)
+
+
+def _means(
+    samples: np.ndarray, weights: np.ndarray | None, starts: np.ndarray, lengths: np.ndarray
+) -> np.ndarray:
+    """Taken from a sample of the segment, so that a constant segment keeps its value exactly."""
+    if weights is None:
+        origins = samples[starts]
+        return origins + np.add.reduceat(samples - origins.repeat(lengths), starts) / lengths
+    origins = np.maximum.reduceat(np.where(weights > 0, samples, samples.min()), starts)
+    totals = np.add.reduceat(weights, starts)
+    sums = np.add.reduceat(weights * (samples - origins.repeat(lengths)), starts)
+    return origins + sums / np.where(totals > 0, totals, 1)
+
+
+def _medians(
+    samples: np.ndarray, weights: np.ndarray | None, starts: np.ndarray, lengths: np.ndarray
+) -> np.ndarray:
+    order = np.lexsort((samples, np.arange(len(starts)).repeat(lengths)))
+    running = np.r_[0, np.cumsum(np.ones(len(order)) if weights is None else weights[order])]
+    halves = (running[starts] + running[starts + lengths]) / 2
+    middle = [
+        samples[
+            order[(np.searchsorted(running, halves, side) - 1).clip(starts, starts + lengths - 1)]
+        ]
+        for side in ("left", "right")
+    ]
+    return middle[0] + (middle[1] - middle[0]) / 2

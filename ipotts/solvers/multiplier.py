@@ -1,0 +1,46 @@
+"""The default method: the splitting with Lagrange multipliers."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ipotts.model.problem import Problem
+from ipotts.operators._checks import as_number
+from ipotts.operators._runtime.arrays import Array
+from ipotts.solvers.consensus import Consensus
+from ipotts.solvers.loop import Method, Round
+from ipotts.solvers.schedule import Schedule
+
+
+@dataclass(frozen=True, kw_only=True)
+class Multiplier(Method):
+    """ADMM with a growing coupling μ (Storath, Weinmann, Frikel and Unser, 2015).
+
+    Attributes:
+        growth: The factor on μ from round to round. By default `effort` sets it, and it drops
+            while the image is still improving.
+        start: The first μ, in units of gamma / (range of the image)². By default it suits the
+            operator and `effort`.
+    """
+
+    growth: float | None = None
+    start: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.growth is not None:
+            as_number(self.growth, "growth", above=1)
+        if self.start is not None:
+            as_number(self.start, "start", above=0)
+
+    def _rounds(self, problem: Problem, start: Array, effort: str) -> Iterator[Round]:
+        consensus = Consensus(problem, start)
+        schedule = Schedule(problem, effort, self.start, self.growth)
+        while not schedule.is_over:
+            coupling = schedule.coupling
+            spread = consensus.advance(coupling, schedule.growth)
+            schedule.advance(spread)
+            record = {
+                "coupling": coupling * problem.coupling_unit,
+                "distance": math.sqrt(spread) * problem.value_unit,
+            }
+            yield Round(consensus.copies, schedule.share, record)

@@ -1,0 +1,26 @@
+"""The step that makes each copy of the image piecewise constant along its own direction."""
+
+from ipotts.lines.sweep import Sweep
+from ipotts.model.problem import Problem
+from ipotts.operators._runtime.arrays import Array
+
+
+class Prox:
+    """u_s = argmin stiffness·|u − h_s|² + γ·ω_s·(jumps along a_s), for each direction s.
+
+    Bounds add one more copy, which is only clipped.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._sweep = Sweep(problem.grid.shape, problem.grid.neighborhood)
+        self._directions = len(problem.grid.neighborhood)
+
+    def __len__(self) -> int:
+        return self._directions + (self._problem.bounds is not None)
+
+    def __call__(self, targets: Array, stiffness: float, out: Array) -> None:
+        problem, lines = self._problem, slice(self._directions)
+        self._sweep(targets[lines], problem.gamma / stiffness, out[lines], problem.levels)
+        if problem.bounds is not None:
+            out[-1] = problem.clip(targets[-1])
