@@ -32,6 +32,7 @@ class Partition:
         solver: The solver that ran.
         label_axis: The axis of labels in `soft`.
         means: From `segment`, the value of each label, so that `means[labels]` is the image.
+        gamma: From `segment`, the price of a unit of interface, as given or chosen.
         cells: From `elastica` with 8 neighbours, the labels of each pixel's four triangles.
     """
 
@@ -46,6 +47,7 @@ class Partition:
     solver: str = ""
     label_axis: int = 0
     means: np.ndarray | None = None
+    gamma: float | None = None
     cells: np.ndarray | None = None
 
     @property

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ipotts.operators._runtime.jit import inline, kernel
+from ipotts.operators._runtime.jit import borrowing, kernel
 
 from .layout import BINARY, Layout, Tables
 from .samples import coordinate, lowest_sample, search_space, table_of
@@ -94,7 +94,7 @@ def project(
             mixtures.point[slot + j] = tables.origin[axes + j] + tables.extent[axes + j] * unit
 
 
-@inline
+@borrowing
 def _minimize(
     table: Any,
     goal: np.ndarray,
@@ -139,7 +139,7 @@ def _minimize(
         left, size = -1, size + 1
 
 
-@inline
+@borrowing
 def _gather(
     table: Any, sample: np.ndarray, start: int, size: int, edges: np.ndarray, cost: np.ndarray
 ) -> None:
@@ -151,7 +151,7 @@ def _gather(
             edges[i, j] = coordinate(table, sample[i], j) - (edges[0, j] if i else 0.0)
 
 
-@inline
+@borrowing
 def _mixed(edges: np.ndarray, share: np.ndarray, size: int, axis: int) -> float:
     total = edges[0, axis]
     for i in range(1, size):
@@ -159,7 +159,7 @@ def _mixed(edges: np.ndarray, share: np.ndarray, size: int, axis: int) -> float:
     return total
 
 
-@inline
+@borrowing
 def _factorize(edges: np.ndarray, arity: int, start: int, size: int, factor: np.ndarray) -> int:
     """Extend L D Lᵀ of the edges' Gram matrix; return the first dependent row, or `size`.
 
@@ -182,7 +182,7 @@ def _factorize(edges: np.ndarray, arity: int, start: int, size: int, factor: np.
     return size
 
 
-@inline
+@borrowing
 def _back_substitute(factor: np.ndarray, size: int, vector: np.ndarray) -> float:
     """Apply the inverse of Lᵀ to vector[1:size], and return the result's sum."""
     total = 0.0
@@ -195,7 +195,7 @@ def _back_substitute(factor: np.ndarray, size: int, vector: np.ndarray) -> float
     return total
 
 
-@inline
+@borrowing
 def _toward_minimum(
     edges: np.ndarray,
     factor: np.ndarray,
@@ -220,7 +220,7 @@ def _toward_minimum(
         move[i] -= share[i]
 
 
-@inline
+@borrowing
 def _slide(factor: np.ndarray, cost: np.ndarray, row: int, size: int, move: np.ndarray) -> None:
     """A change of shares that keeps the point and does not raise the value, as `row` allows."""
     for i in range(1, size):
@@ -235,7 +235,7 @@ def _slide(factor: np.ndarray, cost: np.ndarray, row: int, size: int, move: np.n
             move[i] = -move[i]
 
 
-@inline
+@borrowing
 def _advance(share: np.ndarray, move: np.ndarray, size: int, step: float) -> int:
     """Move by `step`, or until a share reaches zero; return which one did, or −1."""
     blocker = -1

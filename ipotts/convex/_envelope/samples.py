@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ipotts.operators._runtime.jit import inline
+from ipotts.operators._runtime.jit import borrowing, inline
 from ipotts.operators._runtime.lanes import WIDTH, any_lane, load, lowest, splat, where
 
 from .layout import BINARY, Layout, Tables
@@ -32,7 +32,7 @@ def table_of(tables: Tables, layout: Layout, term: int) -> Any:
     )
 
 
-@inline
+@borrowing
 def coordinate(table: Any, sample: int, axis: int) -> float:
     """One unit coordinate of a sample."""
     points, _, first_point, _, count, _ = table
@@ -47,7 +47,7 @@ def search_space(tables: Tables) -> np.ndarray:
     return np.empty(tables.count.max() // WIDTH)
 
 
-@inline
+@borrowing
 def lowest_sample(table: Any, slope: np.ndarray, level: float, shifts: np.ndarray) -> Any:
     """The sample with the least value − ⟨point, slope⟩ and that least; (−1, level) if not lower."""
     points, values, first_point, first_value, count, arity = table

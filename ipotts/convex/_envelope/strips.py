@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ipotts.operators._runtime.jit import inline, kernel
+from ipotts.operators._runtime.jit import borrowing, kernel
 
 from .program import Program
 
@@ -64,7 +64,7 @@ def relabel_chains(
             state = 2 * state + labels[links[link]]
 
 
-@inline
+@borrowing
 def _last_place(program: Program, term: int, place: np.ndarray) -> int:
     last = -1
     for slot in range(program.layout.first_slot[term], program.layout.first_slot[term + 1]):
@@ -72,7 +72,7 @@ def _last_place(program: Program, term: int, place: np.ndarray) -> int:
     return last
 
 
-@inline
+@borrowing
 def _branch(array: np.ndarray, size: int, step: Any) -> None:
     """Double the states by a new highest bit, which adds `step`."""
     without, with_bit = array[:size], array[size : 2 * size]
@@ -80,7 +80,7 @@ def _branch(array: np.ndarray, size: int, step: Any) -> None:
         with_bit[state] = without[state] + step
 
 
-@inline
+@borrowing
 def _add_term(
     program: Program,
     term: int,
@@ -108,7 +108,7 @@ def _add_term(
         cost[state] += values[index[state]]
 
 
-@inline
+@borrowing
 def _decide(cost: np.ndarray, size: int, choice: np.ndarray) -> None:
     """Halve the states to `size` by minimizing over the lowest bit."""
     for state in range(size):

@@ -1,0 +1,115 @@
+"""The loop that all solvers share: when to certify, when to stop, and what to report."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ipotts.convex._result import Partition
+from ipotts.convex._solver import Record, Solver
+
+# Certificates lie this share of the iterations apart, so a run overshoots by half as much.
+_SPACING = 0.08
+# A run has stalled if twice the iterations have not taken this share off the gap. Short runs can
+# rest for a while and then go on, so none stalls before this many certificates.
+_LEAST_PROGRESS = 0.03
+_PATIENCE = 30
+
+STOPPED = "stopped by the callback"
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """What a callback sees. The bounds are those of the latest certificate.
+
+    `labels`, or `image`, is computed on first use, which must be inside the callback.
+    """
+
+    iteration: int
+    lower_bound: float
+    relaxed_energy: float
+    energy: float
+    gap: float
+    _solver: Solver = field(repr=False)
+
+    @cached_property
+    def labels(self) -> np.ndarray:
+        """A rounding of the present iterate."""
+        return self._solver.current_labels().reshape(self._solver.model.shape)
+
+    @property
+    def image(self) -> np.ndarray:
+        """The same as `labels`, under the name that the library's other callbacks use."""
+        return self.labels
+
+
+@dataclass
+class Run:
+    """Drives a solver, through one set of costs or several, and counts its iterations."""
+
+    solver: Solver
+    max_iter: int | None
+    callback: Callable[[Iterate], Any] | None
+    report: Callable[[float, str], None]
+    iteration: int = 0
+    #: Why the run may not go on, once that is so.
+    interruption: str = ""
+
+    def solve(self) -> Record:
+        """Iterate to the tolerance, or to a stall, on the solver's present costs."""
+        solver, first = self.solver, self.iteration
+        record = Record(lower=solver.problem.offset)
+        solver.certify(record)
+        history = [(0, record.upper - record.lower)]
+        while not (record.gap <= solver.tol or self.interruption or _has_stalled(history)):
+            count = max(solver.interval, int(_SPACING * (self.iteration - first)))
+            self._advance(count, record)
+            solver.certify(record)
+            history.append((self.iteration - first, record.upper - record.lower))
+            done = np.log(max(record.gap, 1e-16)) / np.log(np.clip(solver.tol, 1e-16, 0.5))
+            self.report(float(done), f"gap {record.gap:.1e}")
+        return record
+
+    def _advance(self, count: int, record: Record) -> None:
+        for left in range(count, 0, -1):
+            self.iteration += 1
+            if self.iteration == self.max_iter:
+                self.interruption = "max_iter was reached"
+            self.solver.step(left == 1 or bool(self.interruption))
+            bounds = record.lower, record.upper, record.energy, record.gap
+            if self.callback and self.callback(Iterate(self.iteration, *bounds, self.solver)):
+                self.interruption = STOPPED
+            if self.interruption:
+                return
+
+    def result(self, record: Record, real: type, label_axis: int = 0) -> Partition:
+        """`record` in the user's layout, with shares of type `real`."""
+        solver, model = self.solver, self.solver.model
+        assert record.labels is not None
+        soft = record.soft
+        if soft is None:
+            soft = record.labels[:, None] == np.arange(model.n_labels)[:, None]
+        converged = record.gap <= solver.tol
+        return Partition(
+            labels=record.labels.reshape(model.shape),
+            soft=np.moveaxis(model.to_grid(soft), 0, label_axis).astype(real, order="C"),
+            energy=record.energy,
+            relaxed_energy=record.upper,
+            lower_bound=min(record.lower, record.upper),  # they can cross in the last digit
+            converged=converged,
+            iterations=self.iteration,
+            status="converged" if converged else self.interruption or solver.limit,
+            solver=solver.name,
+            label_axis=label_axis,
+        )
+
+
+def _has_stalled(history: list[tuple[int, float]]) -> bool:
+    """Whether the distances between the bounds, each with its iteration, have levelled off."""
+    if len(history) <= _PATIENCE:
+        return False
+    now, distance = history[-1]
+    earlier = min(past for iteration, past in history if 2 * iteration <= now)
+    return distance >= (1 - _LEAST_PROGRESS) * earlier

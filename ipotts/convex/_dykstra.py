@@ -1,0 +1,45 @@
+"""Iteration 46 of Chambolle, Cremers and Pock (2012), with Dykstra's projection."""
+
+import numpy as np
+
+from ipotts.convex._pair_projection import dykstra_step
+from ipotts.convex._problem import Problem
+from ipotts.convex._saddle import SaddleSolver
+from ipotts.convex._solver import Record
+
+# The projection's error relative to that of the bounds. A larger one adds iterations.
+_SWEEP_PRECISION = 0.2
+
+
+class Dykstra(SaddleSolver):
+    """The primal-dual method with a projection onto the tight set, and no variables for pairs.
+
+    q moves only along interfaces, and only for the labels that meet there, so an iteration takes
+    time about linear in the labels once the solution is nearly binary.
+    """
+
+    name = "dykstra"
+
+    def __init__(self, problem: Problem, tol: float) -> None:
+        super().__init__(problem, tol)
+        metric = self.model.metric
+        self.distances = np.full_like(metric.matrix, np.inf)
+        for i, j in (metric.pairs.T, metric.pairs.T[::-1]):
+            self.distances[i, j] = metric.pair_distances / metric.smallest
+        self.sweep_precision = 1e-3
+
+    def step(self, last: bool) -> None:
+        model = self.model
+        self.descend(1.0)
+        if self.group:  # on level sets the projection is direct
+            self.ascend_in_balls(self.dual, self.dual_step, 1.0)
+            return
+        self.over_rows(
+            dykstra_step,
+            *(self.dual, self.leading, self.radii, self.distances, model.metric.is_acute),
+            *(model.ahead, self.faces * self.real(self.dual_step), self.sweep_precision),
+            cost=10 * model.n_labels,
+        )
+
+    def adapt(self, record: Record, primal_slack: float, dual_slack: float) -> None:
+        self.sweep_precision = _SWEEP_PRECISION * self.precision(record)

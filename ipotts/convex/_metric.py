@@ -1,0 +1,119 @@
+"""The price σ_ij of a unit of interface between labels i and j."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+_ROUNDING = 1e-12  # relative slack in the axioms, for matrices that were computed
+
+
+@dataclass(frozen=True, eq=False)
+class Metric:
+    """A checked `(labels, labels)` matrix of distances, and the structure that solvers exploit."""
+
+    matrix: np.ndarray
+
+    @cached_property
+    def smallest(self) -> float:
+        """The least distance between two labels."""
+        return float(self.matrix[self.matrix > 0].min()) if len(self.matrix) > 1 else 1.0
+
+    @cached_property
+    def largest(self) -> float:
+        """The greatest distance between two labels."""
+        return max(float(self.matrix.max()), self.smallest)
+
+    @property
+    def is_potts(self) -> bool:
+        """Whether all labels are equally far apart."""
+        return self.largest == self.smallest
+
+    @cached_property
+    def is_ordered(self) -> bool:
+        """Whether σ_ij = min(smallest·|i − j|, largest): Potts, linear or truncated."""
+        ramp = self.smallest * _index_distances(len(self.matrix))
+        return np.array_equal(self.matrix, np.minimum(ramp, self.largest))
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether σ_ij = smallest·|i − j|."""
+        return self.is_ordered and self.largest >= self.smallest * (len(self.matrix) - 1)
+
+    @cached_property
+    def is_acute(self) -> bool:
+        """Whether σ² is a metric too: condition 73 of Chambolle, Cremers and Pock (2012)."""
+        squares = self.matrix**2
+        return self.is_potts or bool(np.all(squares <= _shortest_detours(squares)))
+
+    @cached_property
+    def pairs(self) -> np.ndarray:
+        """The pairs i < j, `(P, 2)`, whose bound |q_i − q_j| ≤ σ_ij no other bounds imply."""
+        return np.argwhere(np.triu(self.matrix < _shortest_detours(self.matrix), 1)).copy()
+
+    @property
+    def pair_distances(self) -> np.ndarray:
+        """σ_ij for each of `pairs`."""
+        return self.matrix[self.pairs[:, 0], self.pairs[:, 1]]
+
+
+def make_metric(interaction: Any, n_labels: int) -> Metric:
+    """The metric that `interaction` names or spells out."""
+    ramp = _index_distances(n_labels)
+    match interaction:
+        case np.ndarray():
+            pass
+        case "potts":
+            return Metric(np.minimum(ramp, 1.0))
+        case "linear":
+            return Metric(ramp)
+        case (str() as name, limit) if name == "truncated":
+            if not isinstance(limit, Real) or not float(limit) > 0:
+                raise ValueError(f"the truncation must be a positive number, got {limit!r}")
+            return Metric(np.minimum(ramp, float(limit)))
+    try:
+        matrix = np.array(interaction, dtype=float, order="C")
+    except (TypeError, ValueError):
+        raise ValueError(
+            'interaction must be "potts", "linear", ("truncated", T) or a matrix, '
+            f"got {interaction!r}"
+        ) from None
+    return Metric(_checked(matrix, n_labels))
+
+
+def _checked(matrix: np.ndarray, n_labels: int) -> np.ndarray:
+    if matrix.shape != (n_labels, n_labels):
+        raise ValueError(
+            f"an interaction matrix for {n_labels} labels must have shape "
+            f"{(n_labels, n_labels)}, got {matrix.shape}"
+        )
+    fault = "the interaction matrix is no metric: "
+    if not np.all(np.isfinite(matrix)):
+        raise ValueError(fault + "its entries must be finite")
+    if np.any(np.diag(matrix)):
+        raise ValueError(fault + "its diagonal must be 0")
+    if np.count_nonzero(matrix > 0) < n_labels * (n_labels - 1):
+        raise ValueError(fault + "the distance between two different labels must be positive")
+    if not np.allclose(matrix, matrix.T, rtol=_ROUNDING, atol=0):
+        raise ValueError(fault + "it must be symmetric")
+    matrix = np.minimum(matrix, matrix.T)
+    detours = _shortest_detours(matrix)
+    for i, j in np.argwhere(matrix > detours * (1 + _ROUNDING))[:1]:
+        raise ValueError(
+            f"{fault}it breaks the triangle inequality, as labels {i} and {j} are "
+            f"{matrix[i, j]:g} apart, but only {detours[i, j]:g} by way of a third"
+        )
+    return matrix
+
+
+def _index_distances(n_labels: int) -> np.ndarray:
+    index = np.arange(float(n_labels))
+    return np.abs(index[:, None] - index)
+
+
+def _shortest_detours(matrix: np.ndarray) -> np.ndarray:
+    """For each pair, the shortest way through one third label."""
+    legs = np.where(np.eye(len(matrix), dtype=bool), np.inf, matrix)
+    return np.array([(row[:, None] + legs).min(axis=0) for row in legs])

@@ -1,0 +1,64 @@
+"""The primal-dual method of Chambolle and Pock (2011), preconditioned and over-relaxed."""
+
+import numpy as np
+
+from ipotts.convex._bounds import dual_balls
+from ipotts.convex._dual_steps import multiplier_step
+from ipotts.convex._problem import Model, Problem
+from ipotts.convex._saddle import SaddleSolver, working_type
+
+# Any factor below 2 converges. Longer steps save iterations, but ring for longer.
+_OVER_RELAXATION = 1.8
+# The share of the bound on the dual step size that goes to the pair multipliers. More
+# enforces the constraints sooner, and leaves less for the gradient.
+_PAIR_SHARE = 0.4
+
+
+def pair_bytes_per_pixel(model: Model, tol: float) -> float:
+    """The memory of the multipliers that the tight relaxation needs."""
+    if dual_balls(model):
+        return 0
+    return len(model.metric.pairs) * len(model.shape) * np.dtype(working_type(tol)).itemsize
+
+
+class PrimalDual(SaddleSolver):
+    """Alternate projected gradient steps on v and q.
+
+    The tight set has no simple projection, so each of its constraints gets a multiplier instead.
+    The step sizes satisfy σ (τ |∇|² + τ_pairs |B|²) ≤ 1, where B sums the flows of the pairs at
+    each label (Pock and Chambolle, 2011).
+    """
+
+    name = "primal-dual"
+
+    def __init__(self, problem: Problem, tol: float) -> None:
+        super().__init__(problem, tol)
+        if self.group:
+            return
+        metric = self.model.metric
+        rows, n_labels, n_axes, width = self.dual.shape
+        self.flows = np.zeros((rows, len(metric.pairs), n_axes, width), self.real)
+        self.distances = (metric.pair_distances / metric.smallest).astype(self.real)
+        # |B|² is the largest eigenvalue of the Laplacian of the graph of pairs.
+        degrees = np.bincount(metric.pairs.ravel(), minlength=n_labels)
+        squared_norm = min(n_labels, degrees[metric.pairs].sum(axis=1).max(initial=1))
+        self.coupling = self.real(_PAIR_SHARE / squared_norm)
+
+    @classmethod
+    def bytes_per_pixel(cls, model: Model, tol: float) -> float:
+        return super().bytes_per_pixel(model, tol) + pair_bytes_per_pixel(model, tol)
+
+    def step(self, last: bool) -> None:
+        relax = 1.0 if last else _OVER_RELAXATION  # a plain step ends on feasible fields
+        self.descend(relax)
+        if self.group:
+            self.ascend_in_balls(self.dual, self.dual_step, relax)
+            return
+        model = self.model
+        self.over_rows(
+            multiplier_step,
+            *(self.dual, self.flows, self.leading, self.radii, model.metric.pairs, self.distances),
+            *(model.ahead, self.faces * self.real((1 - _PAIR_SHARE) * self.dual_step)),
+            *(self.coupling, self.real(relax)),
+            cost=model.n_labels,
+        )

@@ -1,0 +1,123 @@
+"""What the solvers of the finite-difference relaxations share: fields, step sizes and bounds."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ipotts.convex import _bounds, _rounding
+from ipotts.convex._dual_steps import ball_step
+from ipotts.convex._primal_steps import level_set_step, simplex_step
+from ipotts.convex._problem import Model, Problem
+from ipotts.convex._solver import Record, Solver
+from ipotts.operators._runtime.threads import for_ranges
+
+# float32 halves the time and the memory, but its gaps level off near 1e-6.
+_LEAST_FLOAT32_TOL = 5e-5
+# The square root of the primal step size over the dual one, with costs counted in jumps. Photographs
+# do best near 1 and inpainting near 2; rules that adapt it during a run gained nothing on either.
+_BALANCE = 1.3
+
+
+def working_type(tol: float) -> type:
+    """The cheapest floating-point type that can reach `tol`."""
+    return np.float32 if tol >= _LEAST_FLOAT32_TOL else np.float64
+
+
+class SaddleSolver(Solver):
+    """A method for min_v max_q ⟨v, costs⟩ + ⟨∇v, q⟩, with everything counted in `model.unit`.
+
+    Attributes:
+        primal: The shares v, or their level sets, `(rows, labels, width)`.
+        leading: The extrapolated shares, which the dual step reads.
+        dual: The field q, `(rows, labels, axes, width)`.
+        primal_step, dual_step: Step sizes τ and σ with τ σ |∇|² ≤ 1.
+    """
+
+    interval = 10
+    limit = "rounding errors keep the bounds apart"
+
+    def __init__(self, problem: Problem, tol: float) -> None:
+        model = problem.model
+        self.real = working_type(tol)
+        self.level_sets = _bounds.uses_level_sets(model)
+        super().__init__(problem, tol)
+        cheapest = (problem.excess == 0).astype(self.real)
+        self.primal = cheapest / cheapest.sum(axis=1, keepdims=True)
+        if self.level_sets:
+            self.primal = np.ascontiguousarray(self.primal[:, :0:-1].cumsum(axis=1)[:, ::-1])
+        self.leading = self.primal.copy()
+        rows, fields, width = self.primal.shape
+        self.dual = np.zeros((rows, fields, len(model.shape), width), self.real)
+        self.group, radius = _bounds.dual_balls(model) or (0, 1.0)
+        self.radii = (model.weights * (radius * model.metric.smallest / model.unit)).astype(
+            self.real
+        )
+        self.faces = model.faces.astype(self.real)
+        gradient_norm = 2 * float(np.linalg.norm(model.faces))
+        self.primal_step, self.dual_step = _BALANCE / gradient_norm, 1 / (_BALANCE * gradient_norm)
+
+    @classmethod
+    def bytes_per_pixel(cls, model: Model, tol: float) -> float:
+        # Per label: the exact costs; the working costs, v, its extrapolation, two copies of the
+        # shares and q. Per pixel: weights, scales and labels.
+        size = np.dtype(working_type(tol)).itemsize
+        return model.n_labels * (8 + size * (5 + len(model.shape))) + 56
+
+    def set_costs(self, problem: Problem) -> None:
+        super().set_costs(problem)
+        model = self.model
+        # No saving in interface outweighs this cost, so the cap changes no optimum, and forbidden
+        # labels need no special case.
+        cap = 1 + 4 * model.weights.max() / model.unit * model.metric.largest * model.faces.sum()
+        costs = np.empty(problem.excess.shape, self.real)
+        for capped, excess in zip(costs, problem.excess, strict=True):
+            capped[:] = np.minimum(excess, cap * model.unit) / model.unit
+        self.costs = np.diff(costs, axis=1) if self.level_sets else costs
+
+    def certify(self, record: Record) -> None:
+        problem = self.problem
+        soft = _bounds.feasible_shares(problem, self.primal)
+        upper = _bounds.upper_bound(problem, soft, self.dual, self.precision(record))
+        lower, lagrangian = _bounds.lower_bound(problem, soft, self.dual)
+        record.lower = max(record.lower, lower)
+        record.offer_shares(soft, upper)
+        labels = _rounding.largest_shares(soft)
+        record.offer_labels(labels, _rounding.labelling_energy(problem, labels))
+        self.adapt(record, lagrangian - lower, upper - lagrangian)
+
+    def precision(self, record: Record) -> float:
+        """How exactly to solve the small problems at each pixel, given the gap so far."""
+        return 0.5 * min(max(record.gap, 1e-12), 0.1)
+
+    def adapt(self, record: Record, primal_slack: float, dual_slack: float) -> None:
+        """Learn from a certificate, whose gap is due in these parts to v and to q."""
+
+    def polish(self, record: Record) -> None:
+        problem = self.problem
+        if record.soft is not None:
+            for labels in _rounding.other_roundings(problem, record.soft):
+                record.offer_labels(labels, _rounding.labelling_energy(problem, labels))
+        assert record.labels is not None
+        labels = _rounding.polished(problem, record.labels)
+        record.offer_labels(labels, _rounding.labelling_energy(problem, labels))
+
+    def current_labels(self) -> np.ndarray:
+        return _rounding.largest_shares(_bounds.feasible_shares(self.problem, self.primal))
+
+    def over_rows(self, kernel: Callable[..., None], *arguments: Any, cost: float = 1.0) -> None:
+        """Run `kernel` on all rows, at about `cost` nanoseconds for each label of each pixel."""
+        for_ranges(kernel, len(self.primal), *arguments, cost=cost * self.primal[0].size)
+
+    def descend(self, relax: float) -> None:
+        """The projected gradient step on the shares."""
+        kernel, cost = (level_set_step, 8) if self.level_sets else (simplex_step, 1)
+        fields = self.primal, self.leading, self.dual, self.costs
+        steps = self.real(self.primal_step), self.real(relax)
+        self.over_rows(kernel, *fields, self.model.behind, self.faces, *steps, cost=cost)
+
+    def ascend_in_balls(self, dual: np.ndarray, step: float, relax: float) -> None:
+        """The projected gradient step on `dual`, for a dual set that is made of balls."""
+        fields = dual, self.leading, self.radii, self.group
+        faces = self.faces * self.real(step)
+        self.over_rows(ball_step, *fields, self.model.ahead, faces, self.real(relax))

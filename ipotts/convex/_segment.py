@@ -1,0 +1,147 @@
+"""Piecewise-constant Mumford-Shah segmentation with a given number of labels."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ipotts.convex._choice import check_run_options, choose_solver
+from ipotts.convex._driver import Iterate, Run
+from ipotts.convex._means import Pixels, make_pixels, starting_means
+from ipotts.convex._problem import check_gamma, float_type, make_model, make_problem, real_array
+from ipotts.convex._result import Partition
+from ipotts.convex._solver import Record
+from ipotts.model.progress import progress_bar
+from ipotts.operators._runtime.threads import using_workers
+
+# Gamma over the mean squared distance of a pixel from its nearest mean. Less leaves specks in
+# noisy images; more loses the details of photographs.
+_GAMMA_PER_MISFIT = 4.0
+# While the means still move, labels are wanted to this gap only. Less wastes iterations.
+_LOOSE_TOL = 0.02
+# Rounds end as a rule within ten. The limit ends the cycles that inexact labels make possible.
+_MOST_ROUNDS = 100
+
+
+def segment(
+    image: ArrayLike,
+    n_labels: int | None = None,
+    gamma: float | str = "auto",
+    *,
+    means: ArrayLike | None = None,
+    channel_axis: int | None = None,
+    relaxation: str = "tight",
+    solver: str = "auto",
+    interaction: Any = "potts",
+    neighborhood: int | None = None,
+    edge_weights: ArrayLike | None = None,
+    fixed: ArrayLike | None = None,
+    spacing: Sequence[float] | None = None,
+    tol: float = 1e-3,
+    max_iter: int | None = None,
+    callback: Callable[[Iterate], Any] | None = None,
+    progress: bool = False,
+    workers: int | None = None,
+    device: str | None = None,
+) -> Partition:
+    """Minimize Σ |image − means[labels]|² + `gamma` × the length of the interfaces.
+
+    From a k-means start, labels and means are improved in turn, until new means would lower the
+    energy by less than `tol` of it. The bounds hold for the returned means; other means may allow
+    a lower energy.
+
+    Args:
+        image: A 2D or 3D image. The masked entries of a masked array are missing.
+        n_labels: The number of means to estimate.
+        gamma: The price of a unit of interface, in squared data units. `"auto"` takes 4 times the
+            mean squared distance of the pixels from their nearest starting mean.
+        means: In place of `n_labels`, the values to use, `(labels,)` or `(labels, channels)`.
+            They are not changed.
+        channel_axis: The axis of channels in `image`, or None for a grey image.
+        fixed: The label of each pixel where it is known, and −1 elsewhere. A label's mean starts
+            from its fixed pixels.
+        max_iter: A limit on the iterations of all rounds together.
+
+    The other arguments are those of `partition`. The result has `means` and `gamma` as well, and
+    `soft` has its labels first.
+
+    Example:
+        >>> image = np.repeat([[0.0, 1.0, 9.0, 10.0]], 4, axis=0)
+        >>> result = segment(image, n_labels=2, gamma=1.0)
+        >>> result.means[result.labels][0].tolist()
+        [0.5, 0.5, 9.5, 9.5]
+    """
+    check_run_options(tol, max_iter, callback, device)
+    pixels = make_pixels(image, channel_axis)
+    given = None if means is None else _checked_means(means, pixels, n_labels)
+    if given is None and (not isinstance(n_labels, Integral) or n_labels < 1):
+        raise ValueError(f"give means, or n_labels as a positive whole number, got {n_labels!r}")
+    automatic = isinstance(gamma, str) and gamma == "auto"
+    price = 1.0 if automatic else check_gamma(gamma)
+    model = make_model(
+        pixels.shape,
+        int(n_labels or 0) if given is None else len(given),
+        price,
+        relaxation=relaxation,
+        interaction=interaction,
+        neighborhood=neighborhood,
+        edge_weights=edge_weights,
+        fixed=fixed,
+        spacing=spacing,
+    )
+    method = choose_solver(model, solver, tol)
+    values = starting_means(pixels, model.n_labels, model.fixed) if given is None else given
+    if automatic:
+        misfit = pixels.costs(values).min(axis=0).sum() / pixels.known.any(axis=0).sum()
+        price = _GAMMA_PER_MISFIT * float(misfit)
+        model = replace(model, weights=price * model.weights)
+    with using_workers(workers), progress_bar(progress, "segment") as report:
+        problem = make_problem(model, pixels.costs(values))
+        run = Run(method(problem, tol), max_iter, callback, report)
+        if given is None:
+            record, values = _alternate(run, pixels, values)
+        else:
+            record = run.solve()
+            run.solver.polish(record)
+    real = float_type(np.asanyarray(image))
+    values = values[:, 0] if channel_axis is None else values
+    return replace(run.result(record, real), means=values.astype(real), gamma=price)
+
+
+def _alternate(run: Run, pixels: Pixels, means: np.ndarray) -> tuple[Record, np.ndarray]:
+    """Labels and means in turn, each solve resuming the last. The record is for the means."""
+    solver, tol = run.solver, run.solver.tol
+    solver.tol = max(tol, _LOOSE_TOL)
+    for rounds_left in reversed(range(_MOST_ROUNDS)):
+        if not rounds_left:
+            solver.tol = tol
+        record = run.solve()
+        final = solver.tol == tol or bool(run.interruption)
+        if final:
+            solver.polish(record)
+        assert record.labels is not None
+        better, saving = pixels.refit(record.labels, means)
+        settled = saving <= tol * record.energy
+        if (final and settled) or run.interruption or not rounds_left:
+            break
+        if settled:
+            solver.tol = tol
+        means = better
+        solver.set_costs(make_problem(solver.model, pixels.costs(means)))
+    solver.tol = tol
+    return record, means
+
+
+def _checked_means(means: ArrayLike, pixels: Pixels, n_labels: int | None) -> np.ndarray:
+    values, n_channels = real_array(means, "means").astype(float), len(pixels.values)
+    if values.size == 0 or (values.shape[1:] or (1,)) != (n_channels,) or values.ndim == 0:
+        shape = "(labels,)" if n_channels == 1 else f"(labels, {n_channels})"
+        raise ValueError(f"means must have shape {shape}, got {values.shape}")
+    if n_labels not in (None, len(values)):
+        raise ValueError(f"n_labels is {n_labels}, but there are {len(values)} means")
+    if not np.all(np.isfinite(values)):
+        raise ValueError("means must be finite")
+    return values.reshape(len(values), -1)

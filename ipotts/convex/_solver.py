@@ -1,0 +1,76 @@
+"""What every solver offers to the loop that drives it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from ipotts.convex._problem import Model, Problem
+from ipotts.convex._result import relative_gap
+
+
+@dataclass
+class Record:
+    """The best bounds and solutions so far, in the kernels' layout."""
+
+    lower: float
+    upper: float = np.inf
+    energy: float = np.inf
+    labels: np.ndarray | None = None
+    soft: np.ndarray | None = None  # None while `labels` give the best upper bound
+
+    @property
+    def gap(self) -> float:
+        """The relative gap between the bounds."""
+        return relative_gap(self.upper, self.lower) if self.upper < np.inf else np.inf
+
+    def offer_shares(self, soft: np.ndarray, upper: float) -> None:
+        """Keep `soft` if its energy, at most `upper`, is the lowest so far."""
+        if upper < self.upper:
+            self.soft, self.upper = soft, upper
+
+    def offer_labels(self, labels: np.ndarray, energy: float) -> None:
+        """Keep `labels` if their energy is the lowest so far."""
+        if energy < self.energy:
+            self.labels, self.energy = labels, energy
+        if energy < self.upper:
+            self.soft, self.upper = None, energy
+
+
+class Solver(ABC):
+    """An iteration that closes in on a relaxed optimum, and can be resumed with other costs."""
+
+    name: str
+    #: Iterations between two certificates, at least. It balances their cost against overshoot.
+    interval: int
+    #: Why the bounds can stop short of each other.
+    limit: str
+
+    def __init__(self, problem: Problem, tol: float) -> None:
+        self.model, self.tol = problem.model, tol
+        self.set_costs(problem)
+
+    def set_costs(self, problem: Problem) -> None:
+        """Take the costs of `problem`, which shares the model, and keep the iterate."""
+        self.problem = problem
+
+    @classmethod
+    @abstractmethod
+    def bytes_per_pixel(cls, model: Model, tol: float) -> float:
+        """The memory that a run needs."""
+
+    @abstractmethod
+    def step(self, last: bool) -> None:
+        """One iteration; `last` says that a certificate comes next."""
+
+    @abstractmethod
+    def certify(self, record: Record) -> None:
+        """Improve `record` from the present iterate."""
+
+    @abstractmethod
+    def polish(self, record: Record) -> None:
+        """Search harder for a good labelling, once, at the end."""
+
+    @abstractmethod
+    def current_labels(self) -> np.ndarray:
+        """A rounding of the present iterate, which leaves the run as it is."""
