@@ -16,7 +16,7 @@ noisy = wall + 0.14 * np.random.default_rng(0).normal(size=wall.shape)
 cost = ((noisy - MORTAR) ** 2 - (noisy - BRICK) ** 2) / (MORTAR - BRICK) ** 2
 without_noise = wall > (BRICK + MORTAR) / 2
 
-figure, axes = plt.subplots(1, 4, figsize=(14, 4.6), layout="constrained")
+figure, axes = plt.subplots(1, 4, figsize=(14, 4.4), layout="compressed")
 axes[0].imshow(noisy, cmap="gray")
 axes[0].set_title("with added noise")
 # A low price on length leaves specks and a high one breaks the joints. Curvature tells them apart.

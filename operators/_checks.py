@@ -15,7 +15,7 @@ Shape = tuple[int, ...]
 def as_shape(shape: Any, name: str = "shape", ndim: Sequence[int] | None = None) -> Shape:
     """A tuple of positive sizes."""
     sizes = tuple(shape) if np.iterable(shape) else (shape,)
-    if not sizes or not all(isinstance(n, Integral) and n > 0 for n in sizes):
+    if not sizes or not all(isinstance(n, Integral) and int(n) > 0 for n in sizes):
         raise ValueError(f"{name} must be positive whole numbers, got {shape!r}")
     if ndim is not None and len(sizes) not in ndim:
         raise ValueError(

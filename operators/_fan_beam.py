@@ -1,5 +1,6 @@
 """The fan-beam projector."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -57,7 +58,7 @@ class FanBeam(Projector):
         self.detector_distance = as_number(detector_distance, "detector_distance")
         if self.detector_distance < 0:
             raise ValueError(f"detector_distance must not be negative, got {detector_distance}")
-        radius = self.pixel_size * np.hypot(*self.domain_shape) / 2
+        radius = self.pixel_size * math.hypot(*self.domain_shape) / 2
         if self.source_distance <= radius:
             raise ValueError(
                 f"the source lies inside the image: source_distance is {source_distance:g} and the "

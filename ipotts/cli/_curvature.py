@@ -51,7 +51,7 @@ def segment_with_curvature(
         raise ValueError(f"the image must be finite, but {bad} of its values are not")
 
     refitted = _first_means(values)
-    if np.shape(options.get("fixed")) == values.shape[:2]:  # `elastica` refuses any other
+    if np.shape(options.get("fixed", ())) == values.shape[:2]:  # `elastica` refuses any other
         refitted = _follow_marks(values, np.asarray(options["fixed"]), refitted)
     for _ in range(_MOST_ROUNDS):
         means = refitted

@@ -6,12 +6,14 @@ from typing import Any
 
 import numba
 
+_njit: Any = numba.njit  # its annotations leave out options that are used here
+
 # Lets loops vectorize, but keeps infinities and NaN meaningful.
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    jit = partial(numba.njit, nogil=True, error_model="numpy", **options)
+    jit = partial(_njit, nogil=True, error_model="numpy", **options)
     try:
         return jit(cache=True)(function)
     except RuntimeError:  # nowhere to write the cache, as in a read-only install
@@ -34,7 +36,7 @@ def fast_kernel(function: Callable[..., Any]) -> Any:
 
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a helper into each kernel that calls it."""
-    return numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True)(function)
+    return _njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True)(function)
 
 
 def borrowing(function: Callable[..., Any]) -> Any:
@@ -43,4 +45,4 @@ def borrowing(function: Callable[..., Any]) -> Any:
     Counting takes an atomic operation for each array in each call, which dominates short helpers.
     """
     options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(error_model="numpy", _nrt=False, **options)(function)
+    return _njit(error_model="numpy", _nrt=False, **options)(function)

@@ -25,8 +25,8 @@ class Tables(NamedTuple):
     """One entry for each `Terms`."""
 
     arity: np.ndarray  # the number d of variables of a term
-    count: np.ndarray  # samples, padded to whole lanes with infinite values
-    first_point: np.ndarray  # position in `points` of its (d, count) coordinates, or BINARY
+    n_samples: np.ndarray  # padded to whole lanes with infinite values
+    first_point: np.ndarray  # position in `points` of its (d, n_samples) coordinates, or BINARY
     first_axis: np.ndarray  # position in `origin` and `extent` of its d axes
     points: np.ndarray
     values: np.ndarray

@@ -48,7 +48,7 @@ class Mixtures(NamedTuple):
 def projection_cost(tables: Tables) -> float:
     """Rough nanoseconds that `project` takes for the dearest term, from a warm start."""
     products = np.where(tables.first_point == BINARY, 1, tables.arity)
-    return float(np.max(tables.arity * (10 + tables.count * products / 32)))
+    return float(np.max(tables.arity * (10 + tables.n_samples * products / 32)))
 
 
 @kernel

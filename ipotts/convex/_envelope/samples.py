@@ -27,7 +27,7 @@ def table_of(tables: Tables, layout: Layout, term: int) -> Any:
         tables.values,
         tables.first_point[which],
         layout.first_value[term],
-        tables.count[which],
+        tables.n_samples[which],
         tables.arity[which],
     )
 
@@ -44,7 +44,7 @@ def coordinate(table: Any, sample: int, axis: int) -> float:
 @inline
 def search_space(tables: Tables) -> np.ndarray:
     """Scratch memory for `lowest_sample`."""
-    return np.empty(tables.count.max() // WIDTH)
+    return np.empty(tables.n_samples.max() // WIDTH)
 
 
 @borrowing
