@@ -99,3 +99,28 @@ def _difference_length(
         prices = sigma[first, second]
     norms = cp.norm(cp.vstack([cp.vec(part, order="C") for part in parts]), axis=0)
     return np.outer(weights, prices).ravel() @ norms
+
+
+def minimum_cut(costs, gamma, **options):
+    """The least energy of two labels, as the value of a maximum flow."""
+    first, second, prices = grid_edges(costs.shape[1:], gamma, **options)
+    surplus = (costs[1] - costs[0]).ravel()
+    edges = np.arange(len(prices))
+    outflow = sp.coo_array(
+        (np.repeat([1.0, -1.0], len(edges)), (np.r_[first, second], np.r_[edges, edges])),
+        shape=(len(surplus), len(edges)),
+    )
+    flows = cp.Variable(len(edges))
+    value = cp.sum(cp.minimum(surplus + outflow @ flows, 0))
+    program = cp.Problem(cp.Maximize(value), [cp.abs(flows) <= prices])
+    return costs[0].sum() + program.solve(solver=cp.CLARABEL)
+
+
+def random_metric(rng, n_labels):
+    """Distances between random points in the plane, whose triangles may be obtuse."""
+    points = rng.random((n_labels, 2)) * 2
+    return np.linalg.norm(points[:, None] - points, axis=2)
+
+
+def one_hot(labels, n_labels):
+    return np.moveaxis(np.eye(n_labels)[labels], -1, 0)
