@@ -70,6 +70,14 @@ class Astra(Operator):
         self._projector = projector
         self._projector_id  # noqa: B018 - a bad projector should fail here, not in the first call
 
+    def __getstate__(self) -> dict[str, Any]:
+        if isinstance(self._projector, Integral):
+            raise TypeError(
+                "an ASTRA projector id means nothing in another process; give Astra a projector "
+                'type, such as "strip"'
+            )
+        return super().__getstate__()
+
     @cached_property
     def _projector_id(self) -> int:
         astra = _import_astra()

@@ -62,7 +62,7 @@ class Blur(Operator):
         *,
         boundary: str = "reflect",
     ) -> Self:
-        """The blur of `scipy.ndimage.gaussian_filter`; `sigma` is in pixels, one or one per axis."""
+        """The blur of `scipy.ndimage.gaussian_filter`; `sigma` in pixels, one or one per axis."""
         return cls(shape, gaussian_psf(len(as_shape(shape)), sigma), boundary=boundary)
 
     @classmethod
@@ -141,8 +141,11 @@ class Blur(Operator):
         return by_cosines if self.boundary == "reflect" and self._is_mirror_symmetric else None
 
     def preconditioner(self, shift: float) -> Map:
-        gain = Table(1 / (self._power.values + shift))
-        return lambda data: _filter(data, gain.like(data), self._fast_shape, self.range_shape)
+        def apply(data: Array) -> Array:
+            gain = 1 / (self._power.like(data) + float(shift))
+            return _filter(data, gain, self._fast_shape, self.range_shape)
+
+        return apply
 
     def gram_diagonal(self, weights: np.ndarray) -> np.ndarray:
         squared = Blur(self.range_shape, self.psf**2, boundary=self.boundary)

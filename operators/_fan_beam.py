@@ -10,7 +10,7 @@ import numpy as np
 from ipotts.operators import _fan_kernels as kernels
 from ipotts.operators._checks import as_number
 from ipotts.operators._runtime.arrays import Array, beside, to_host
-from ipotts.operators._tomography import Projector
+from ipotts.operators._tomography import Projector, as_sinogram
 
 # A view is taken in one pass while all its rays lie this close to vertical, or to horizontal.
 # Wider fans take two passes, since accuracy falls as rays graze the rows.
@@ -112,7 +112,7 @@ class FanBeam(Projector):
 
     def fbp(self, sinogram: Array) -> Array:
         """Filtered back-projection with the ramp filter, for full and for short scans."""
-        sinogram = self._checked(sinogram)
+        sinogram = as_sinogram(sinogram, self.range_shape)
         weights = self._redundancy_weights() * np.cos(self._fan_angles)
         filtered = np.ascontiguousarray(self._ramp_filter(to_host(sinogram) * weights))
         image = kernels.back_project_by_depth(filtered, self._homographies, self.domain_shape)

@@ -10,7 +10,10 @@ from ipotts.operators import _radon_kernels as kernels
 from ipotts.operators._base import Map, Operator
 from ipotts.operators._checks import as_shape
 from ipotts.operators._runtime.arrays import Array, beside
-from ipotts.operators._tomography import Projector
+from ipotts.operators._tomography import Projector, as_sinogram
+
+# Between the widths of bins and pixels. The footprint of a wider bin would fill the memory.
+_MOST_RATIO = 500
 
 
 class Radon(Projector):
@@ -45,6 +48,11 @@ class Radon(Projector):
         center: float | None = None,
     ) -> None:
         super().__init__(shape, angles, n_detectors, detector_spacing, pixel_size, center)
+        if not 1 / _MOST_RATIO <= self.detector_spacing / self.pixel_size <= _MOST_RATIO:
+            raise ValueError(
+                f"detector_spacing is {detector_spacing:g} and pixel_size {pixel_size:g}, over "
+                f"{_MOST_RATIO} times apart; check that they have the same unit"
+            )
         self._axis = tuple((n - 1) / 2 for n in self.domain_shape)
 
     @staticmethod
@@ -93,7 +101,7 @@ class Radon(Projector):
 
     def fbp(self, sinogram: Array) -> Array:
         """Filtered back-projection with the ramp filter."""
-        sinogram = self._checked(sinogram)
+        sinogram = as_sinogram(sinogram, self.range_shape)
         widths = (self._view_widths(180) / self.pixel_size**2).astype(sinogram.dtype)
         return self.adjoint(self._ramp_filter(sinogram) * beside(widths[:, None], sinogram))
 
@@ -116,7 +124,7 @@ class _SkimageRadon(Operator):
 
     def fbp(self, sinogram: Array) -> Array:
         """Filtered back-projection with the ramp filter."""
-        return self._radon.fbp(sinogram.T)
+        return self._radon.fbp(as_sinogram(sinogram, self.range_shape).T)
 
     def preconditioner(self, shift: float) -> Map:
         apply = self._radon.preconditioner(shift)

@@ -1,5 +1,6 @@
 """What parallel and fan beams share: their geometry's checks and their filters."""
 
+import inspect
 import warnings
 from collections.abc import Sequence
 from functools import cached_property
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ipotts.operators._base import Map, Operator
-from ipotts.operators._checks import as_count, as_floats, as_number, as_shape
+from ipotts.operators._checks import Shape, as_count, as_floats, as_number, as_shape
 from ipotts.operators._runtime.arrays import Array, Table, namespace, to_host
 from ipotts.operators._runtime.memory import require_memory
 from ipotts.operators._runtime.transforms import transform
@@ -44,14 +45,6 @@ class Projector(Operator):
         pixels = float(self.domain_shape[0]) * self.domain_shape[1]
         require_memory(24 * (pixels + float(len(self.angles)) * self.n_detectors), repr(self))
 
-    def _checked(self, sinogram: Any) -> Array:
-        sinogram = as_floats(sinogram, "sinogram")
-        if sinogram.shape != self.range_shape:
-            raise ValueError(f"sinogram must have shape {self.range_shape}, got {sinogram.shape}")
-        if not namespace(sinogram).isfinite(sinogram).all():
-            raise ValueError("sinogram holds NaN or infinite values; fill them in first")
-        return sinogram
-
     @cached_property
     def _padded_bins(self) -> int:
         from scipy.fft import next_fast_len
@@ -63,15 +56,15 @@ class Projector(Operator):
         lags = np.arange(self._padded_bins)
         return np.minimum(lags, self._padded_bins - lags)
 
-    def _filter_views(self, sinogram: Array, gain: Table) -> Array:
-        spectrum = transform("rfft", sinogram, n=self._padded_bins) * gain.like(sinogram)
+    def _filter_views(self, sinogram: Array, gain: Array) -> Array:
+        spectrum = transform("rfft", sinogram, n=self._padded_bins) * gain
         return transform("irfft", spectrum, n=self._padded_bins)[:, : self.n_detectors]
 
     def _ramp_filter(self, sinogram: Array) -> Array:
         # Built in space (Kak and Slaney, equation 3.61), which gets the mean value right.
         taps = -(self._lags % 2) / (np.pi * np.maximum(self._lags, 1)) ** 2
         taps[0] = 0.25
-        return self._filter_views(sinogram, Table(transform("rfft", taps).real))
+        return self._filter_views(sinogram, Table(transform("rfft", taps).real).like(sinogram))
 
     def _view_widths(self, period: float) -> np.ndarray:
         """The angle in radians that each view stands for, where views repeat after `period`°."""
@@ -85,7 +78,7 @@ class Projector(Operator):
         return widths
 
     @cached_property
-    def _view_spectrum(self) -> np.ndarray:
+    def _view_spectrum(self) -> Table:
         """The spectrum of AAᵀ along the detector, from a spike on the axis in every view."""
         axis = int(np.clip(round(self.center), 0, self.n_detectors - 1))
         spikes = np.zeros(self.range_shape, np.float32)
@@ -94,11 +87,11 @@ class Projector(Operator):
         response[: self.n_detectors] = Operator.__call__(self, self.adjoint(spikes)).mean(axis=0)
         taper = np.maximum(1 - 2 * self._lags / self.n_detectors, 0)
         spectrum = transform("rfft", np.roll(response, -axis) * taper).real
-        return np.maximum(spectrum, _SPECTRUM_FLOOR * response[axis])
+        return Table(np.maximum(spectrum, _SPECTRUM_FLOOR * response[axis]))
 
     def preconditioner(self, shift: float) -> Map:
-        gain = Table(1 / (self._view_spectrum + shift))
-        return lambda sinogram: self._filter_views(sinogram, gain)
+        spectrum, shift = self._view_spectrum, float(shift)
+        return lambda sinogram: self._filter_views(sinogram, 1 / (spectrum.like(sinogram) + shift))
 
     def gram_diagonal(self, weights: np.ndarray) -> np.ndarray:
         # A pixel's entries are about equal in all views that see it: scale by the middle one's.
@@ -110,6 +103,16 @@ class Projector(Operator):
         return np.maximum(entry * self.adjoint(weights.astype(np.float32)), 0)
 
 
+def as_sinogram(values: Any, shape: Shape) -> Array:
+    """`values` as finite floats of `shape`."""
+    sinogram = as_floats(values, "sinogram")
+    if sinogram.shape != shape:
+        raise ValueError(f"sinogram must have shape {shape}, got {sinogram.shape}")
+    if not namespace(sinogram).isfinite(sinogram).all():
+        raise ValueError("sinogram holds NaN or infinite values; fill them in first")
+    return sinogram
+
+
 def _as_angles(angles: Any) -> np.ndarray:
     degrees = np.array(to_host(as_floats(angles, "angles")), dtype=np.float64, ndmin=1)
     if degrees.ndim != 1 or degrees.size == 0 or not np.isfinite(degrees).all():
@@ -119,6 +122,14 @@ def _as_angles(angles: Any) -> np.ndarray:
         warnings.warn(
             "the angles look like radians, as none exceeds 2π, but they are read as degrees; "
             "convert them with numpy.rad2deg",
-            stacklevel=4,
+            stacklevel=_callers_level(),
         )
     return degrees
+
+
+def _callers_level() -> int:
+    """The `stacklevel` of the nearest code outside this package."""
+    frame, level = inspect.currentframe(), 0
+    while frame is not None and frame.f_globals.get("__package__") == __package__:
+        frame, level = frame.f_back, level + 1
+    return level

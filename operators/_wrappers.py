@@ -40,7 +40,10 @@ class _Flat:
         from scipy.sparse.linalg import aslinearoperator
 
         self._linear = source if hasattr(source, "rmatvec") else aslinearoperator(source)
-        self._range_shape = range_shape
+        self._source, self._range_shape = source, range_shape
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Flat, (self._source, self._range_shape)  # SciPy keeps a transposed copy once used
 
     def forward(self, image: np.ndarray) -> np.ndarray:
         return np.asarray(self._linear.matvec(image.ravel())).reshape(self._range_shape)
