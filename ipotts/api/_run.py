@@ -64,7 +64,8 @@ def run(
         problem = task.problem()
         solver: Solver
         if is_line(problem):
-            solver = ExactSolver(problem, plan, task.is_absolute)
+            samples = task.data if task.is_direct else None
+            solver = ExactSolver(problem, plan, task.is_absolute, samples)
         else:
             solver = IterativeSolver(problem, plan, init, place)
         solution = carry_out(plan, solver, Monitor(max_iter, watch if callback else None, report))

@@ -20,7 +20,7 @@ from ipotts.operators._runtime.memory import require_memory
 from ipotts.operators._runtime.sums import dot
 
 _MOST_PIXELS = 2**31 - 1  # labels are 32-bit
-_LARGEST_VALUE = 1e150  # its square must be finite
+_LARGEST_VALUE = 1e100  # sums of squares must stay finite
 # Peak memory as measured: per value of the image for each direction and besides, and per datum.
 _BYTES_PER_DIRECTION, _BYTES_PER_VALUE, _BYTES_PER_DATUM = 8, 80, 64
 
@@ -39,6 +39,8 @@ class Task:
 
     Attributes:
         data: Zero where they are missing. It may be the user's own array, so it is never changed.
+        is_direct: Whether the data are the image itself, with no operator.
+        channel_axis: What the result reports as its axis of channels.
         like: An empty array of the type, and in the place, that the results should have.
     """
 
@@ -46,6 +48,7 @@ class Task:
     data: np.ndarray
     weights: np.ndarray | None
     grid: Grid
+    is_direct: bool
     is_absolute: bool
     channel_axis: int | None
     like: Array
@@ -120,16 +123,18 @@ def describe(
     values = values if weights is None else np.where(weights > 0, values, 0)
     values = np.ascontiguousarray(values, complex if layout.operator.is_complex else float)
     _check_values(values.view(float))
-    if channel_axis is not None:  # a last axis stays last, even if the image has other axes
-        same = layout.image_axis == channel_axis % len(layout.data_shape)
-        channel_axis = (
-            int(channel_axis)
-            if same and len(layout.image_shape) == len(layout.data_shape)
-            else layout.image_axis
-            if same
-            else -1
-        )
-    return Task(layout, values, weights, grid, is_absolute, channel_axis, like)
+    axis = _shared_axis(layout, channel_axis)
+    return Task(layout, values, weights, grid, operator is None, is_absolute, axis, like)
+
+
+def _shared_axis(layout: Layout, channel_axis: Any) -> int | None:
+    """One number for the channels' axis in the data and the image, which may differ in `ndim`."""
+    if channel_axis is None:
+        return None
+    if len(layout.image_shape) == len(layout.data_shape):
+        return int(channel_axis)
+    is_last = layout.image_axis == len(layout.image_shape) - 1
+    return -1 if is_last else layout.image_axis
 
 
 def _make_grid(layout: Layout, neighborhood: Any, spacing: Any) -> Grid:

@@ -26,6 +26,35 @@ def last_starts(
     return starts
 
 
+def medians(
+    samples: np.ndarray, weights: np.ndarray | None, starts: np.ndarray, lengths: np.ndarray
+) -> np.ndarray:
+    """Each segment's weighted median: the middle of the range of values that fit it best."""
+    order, segments = np.argsort(samples), np.arange(len(starts)).repeat(lengths)
+    factors = np.ones(len(order)) if weights is None else weights[order]
+    return _middles(samples[order], factors, segments[order], len(starts))
+
+
+@kernel
+def _middles(
+    samples: np.ndarray, weights: np.ndarray, segments: np.ndarray, count: int
+) -> np.ndarray:
+    """The samples come in rising order."""
+    halves, below = np.zeros(count), np.zeros(count)
+    lower, upper = np.empty(count), np.empty(count)
+    for i, k in enumerate(segments):
+        halves[k] += weights[i] / 2
+    for i, k in enumerate(segments):
+        if below[k] < halves[k] or halves[k] == 0:
+            lower[k] = samples[i]
+        if below[k] <= halves[k]:
+            upper[k] = samples[i]
+        below[k] += weights[i]
+    for k in range(count):
+        lower[k] += (upper[k] - lower[k]) / 2
+    return lower
+
+
 @kernel
 def _advance(
     samples: np.ndarray,

@@ -1,8 +1,9 @@
 """The exact Potts solver for the cases that the fast ones leave out.
 
-Those are weights that differ between channels, bounds that vary along the line, and an absolute
-misfit in several channels. It is the plain recursion with the pruning of PELT (Killick, Fearnhead
-and Eckley, 2012), so its time grows with the number of samples times the length of a segment.
+Those are weights that differ between channels or by many orders of magnitude, bounds that vary
+along the line, and an absolute misfit in several channels. It is the plain recursion with the
+pruning of PELT (Killick, Fearnhead and Eckley, 2012), so its time grows with the number of samples
+times the length of a segment.
 """
 
 import heapq
@@ -67,9 +68,9 @@ def _add_squares(
     for i in range(len(samples) - 1, -1, -1):
         low, high = max(low, lows[i]), min(high, highs[i])
         if weights[i] > 0:
-            total, step = total + weights[i], samples[i] - mean
-            mean += step * (weights[i] / total)
-            squares += weights[i] * step * (samples[i] - mean)
+            share, step = weights[i] / (total + weights[i]), samples[i] - mean
+            squares += total * share * step * step
+            total, mean = total + weights[i], mean + share * step
         out[i] += (
             squares + total * (min(max(mean, low), high) - mean) ** 2 if low <= high else np.inf
         )
@@ -79,7 +80,7 @@ def _add_squares(
 def _add_deviations(
     samples: np.ndarray, weights: np.ndarray, lows: np.ndarray, highs: np.ndarray, out: np.ndarray
 ) -> None:
-    """The same for the absolute misfit, with heaps of the samples below and above the best value."""
+    """The same for the absolute misfit, with heaps of the samples on each side of the value."""
     below, above = [(np.inf, 0.0)], [(np.inf, 0.0)]  # `below` holds negated samples
     low, high, balance, moment = -np.inf, np.inf, 0.0, 0.0  # signed sums, positive below
     for i in range(len(samples) - 1, -1, -1):

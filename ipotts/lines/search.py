@@ -3,7 +3,8 @@
 With W and S the running sums of the weights and of the weighted samples, and the sum of squares
 left out since every partition pays it, the best cost of the first r samples is
 
-    G(r) = penalty + min over l < r of cost(l, r),   cost(l, r) = G(l) − |S(r) − S(l)|² / (W(r) − W(l)).
+    G(r) = penalty + min over l < r of cost(l, r),
+    cost(l, r) = G(l) − |S(r) − S(l)|² / (W(r) − W(l)).
 
 Cutting a segment never raises its misfit. So a group of candidates l ≤ c can do no better than
 one stand-in that starts at c with the value min_l cost(l, c), and the group is searched only

@@ -7,6 +7,9 @@ import numpy as np
 from ipotts.lines import absolute, general, squared
 from ipotts.lines.viterbi import choose_levels
 
+# Running sums lose small weights beside large ones. Beyond this ratio the slow solver takes over.
+_WIDEST_WEIGHT_RATIO = 1e10
+
 
 class Signal(NamedTuple):
     """A line of samples, (C, n), in double precision."""
@@ -29,12 +32,29 @@ class Signal(NamedTuple):
         return np.broadcast_to(bounds, (2, *self.samples.shape))
 
 
+class Steps(NamedTuple):
+    """A piecewise-constant line."""
+
+    starts: np.ndarray  # the first index of each segment
+    lengths: np.ndarray
+    values: np.ndarray  # (K, C)
+
+    def paint(self) -> np.ndarray:
+        """The value at each sample, (C, n)."""
+        return self.values.T.repeat(self.lengths, axis=1)
+
+
+def best_steps(signal: Signal, penalty: float) -> Steps:
+    """The minimizer of the misfit plus `penalty` for each jump."""
+    starts = best_starts(signal, penalty)
+    lengths = np.diff(starts, append=signal.samples.shape[1])
+    return Steps(starts, lengths, best_values(signal, starts))
+
+
 def best_starts(signal: Signal, penalty: float) -> np.ndarray:
     """The first index of each segment in a best partition, beginning with 0."""
     samples, weights, bounds, is_absolute = signal
-    varying_weights = weights is not None and not (weights == weights[0]).all()
-    varying_bounds = bounds is not None and bounds.shape[2] > 1
-    if varying_weights or varying_bounds or (is_absolute and len(samples) > 1):
+    if _needs_general_solver(signal):
         centre = np.median(samples, axis=1, keepdims=True)
         centred = samples - centre, signal.full_weights.copy(), signal.full_bounds - centre
         return _trace_back(general.last_starts(*centred, penalty, is_absolute))
@@ -60,7 +80,7 @@ def best_starts(signal: Signal, penalty: float) -> np.ndarray:
 def best_values(signal: Signal, starts: np.ndarray) -> np.ndarray:
     """The best value of each segment, (K, C): its weighted mean or median, within the bounds."""
     lengths = np.diff(starts, append=signal.samples.shape[1])
-    fit = _medians if signal.is_absolute else _means
+    fit = absolute.medians if signal.is_absolute else _means
     weights = [None] * len(signal.samples) if signal.weights is None else signal.full_weights
     values = np.array(
         [fit(*one, starts, lengths) for one in zip(signal.samples, weights, strict=True)]
@@ -81,6 +101,16 @@ def best_levels(signal: Signal, levels: np.ndarray, penalty: float) -> np.ndarra
     return chosen
 
 
+def _needs_general_solver(signal: Signal) -> bool:
+    samples, weights, bounds, is_absolute = signal
+    if (bounds is not None and bounds.shape[2] > 1) or (is_absolute and len(samples) > 1):
+        return True
+    if weights is None or is_absolute:
+        return False
+    spread = weights.max() / weights[weights > 0].min()
+    return bool(spread > _WIDEST_WEIGHT_RATIO or (weights != weights[0]).any())
+
+
 def _trace_back(last_starts: np.ndarray) -> np.ndarray:
     return squared.trace_back(last_starts.astype(np.float64), len(last_starts) - 1)
 
@@ -92,22 +122,8 @@ def _means(
     if weights is None:
         origins = samples[starts]
         return origins + np.add.reduceat(samples - origins.repeat(lengths), starts) / lengths
-    origins = np.maximum.reduceat(np.where(weights > 0, samples, samples.min()), starts)
     totals = np.add.reduceat(weights, starts)
+    highest = np.maximum.reduceat(np.where(weights > 0, samples, -np.inf), starts)
+    origins = np.where(totals > 0, highest, samples[starts])
     sums = np.add.reduceat(weights * (samples - origins.repeat(lengths)), starts)
     return origins + sums / np.where(totals > 0, totals, 1)
-
-
-def _medians(
-    samples: np.ndarray, weights: np.ndarray | None, starts: np.ndarray, lengths: np.ndarray
-) -> np.ndarray:
-    order = np.lexsort((samples, np.arange(len(starts)).repeat(lengths)))
-    running = np.r_[0, np.cumsum(np.ones(len(order)) if weights is None else weights[order])]
-    halves = (running[starts] + running[starts + lengths]) / 2
-    middle = [
-        samples[
-            order[(np.searchsorted(running, halves, side) - 1).clip(starts, starts + lengths - 1)]
-        ]
-        for side in ("left", "right")
-    ]
-    return middle[0] + (middle[1] - middle[0]) / 2

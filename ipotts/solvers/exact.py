@@ -2,52 +2,78 @@
 
 import numpy as np
 
-from ipotts.lines.signal import Signal, best_levels, best_starts, best_values
+from ipotts.lines.signal import Signal, best_levels, best_steps
 from ipotts.model.problem import Problem
+from ipotts.solvers import signal_gamma
 from ipotts.solvers.loop import Monitor, Round
-from ipotts.solvers.noise import noise_variance
 from ipotts.solvers.plan import Plan, Solution
+from ipotts.solvers.signal_levels import estimate_levels
 
 
 def is_line(problem: Problem) -> bool:
-    return problem.system.is_diagonal and problem.grid.size == max(problem.grid.shape)
+    """Whether `ExactSolver` applies: to a signal, or an image of one row, measured directly."""
+    return problem.grid.size == max(problem.grid.shape) and problem.system.is_diagonal
 
 
 class ExactSolver:
+    """Finds the global minimum, except that `n_levels` are estimated by alternation.
+
+    `samples` are the unweighted data, if the operator is the identity. Recovering them from the
+    problem would round them.
+    """
+
     most_trials = 60
 
-    def __init__(self, problem: Problem, plan: Plan, is_absolute: bool) -> None:
-        self._problem, self._plan = problem, plan
-        system, channels = problem.system, problem.shape[0]
-        samples, weights = system.adjoint(problem.data).reshape(channels, -1), None
-        sensitivity = system.sensitivity.values.reshape(channels, -1)
-        if not (sensitivity == 1).all():
-            samples, weights = samples / (sensitivity + (sensitivity == 0)), sensitivity
-        bounds = None if problem.bounds is None else problem.bounds.reshape(2, channels, -1)
-        self._signal = Signal(samples, weights, bounds, is_absolute)
+    def __init__(
+        self, problem: Problem, plan: Plan, is_absolute: bool, samples: np.ndarray | None
+    ) -> None:
+        self._problem, self._n_levels = problem, plan.n_levels
+        self._signal = _as_signal(problem, is_absolute, samples)
         neighborhood = problem.grid.neighborhood
         along = (np.abs(neighborhood.steps) < problem.grid.shape).all(axis=1)
-        self._unit = problem.energy_unit / (float(neighborhood.weights[along].sum()) or 1.0)
+        self._penalty_per_gamma = float(neighborhood.weights[along].sum()) / problem.energy_unit
 
     def guess_gamma(self) -> float:
-        s = self._signal
-        return (
-            3 * np.log(s.samples.size + 1) * noise_variance(s.samples, None, 1) or 1.0
-        ) * self._unit
+        """The gamma for white noise."""
+        return signal_gamma.guess(self._signal) / (self._penalty_per_gamma or 1.0)
 
     def choose_gamma(self, monitor: Monitor) -> float:
-        return self.guess_gamma()
+        """Bounds and levels play no part in it: what they keep a fit from is not noise."""
+        free = self._signal._replace(bounds=None)
+        return signal_gamma.choose(free) / (self._penalty_per_gamma or 1.0)
 
     def solve(self, gamma: float, monitor: Monitor) -> Solution:
+        """Minimize the energy, in what counts as one round."""
         signal, levels = self._signal, self._problem.levels
+        penalty = gamma * self._penalty_per_gamma
+        if self._n_levels is not None:
+            levels = estimate_levels(signal, self._n_levels, penalty)
         if levels is None:
-            starts = best_starts(signal, gamma / self._unit)
-            lengths = np.diff(starts, append=signal.samples.shape[1])
-            image = best_values(signal, starts).T.repeat(lengths, axis=1)
-            count = len(starts)
+            image = best_steps(signal, penalty).paint()
         else:
-            chosen = best_levels(signal, levels, gamma / self._unit)
-            image, count = levels.T[:, chosen], 1 + np.count_nonzero(np.diff(chosen))
+            image = levels.T[:, best_levels(signal, levels, penalty)]
+        count = 1 + int(np.count_nonzero((image[:, 1:] != image[:, :-1]).any(axis=0)))
         image = image.reshape(self._problem.shape)
         _, run = monitor.run(iter([Round(image, 1.0, {"distance": 0.0})]), np.copy)
         return Solution(image, gamma, count, levels, run)
+
+
+def _as_signal(problem: Problem, is_absolute: bool, samples: np.ndarray | None) -> Signal:
+    system, weights = problem.system, problem.system.weights
+    if samples is None:
+        weights = system.sensitivity.values
+        if not weights.any():
+            raise ValueError("every measurement is missing: the operator measures no sample")
+        samples = system.adjoint(problem.data) / np.where(weights > 0, weights, 1)
+    samples = samples.reshape(len(samples), -1)
+    if weights is not None:
+        weights = weights.reshape(len(weights), -1)
+        samples = samples if weights.all() else _fill_gaps(samples, weights > 0)
+    bounds = None if problem.bounds is None else problem.bounds.reshape(2, len(samples), -1)
+    return Signal(samples, weights, bounds, is_absolute)
+
+
+def _fill_gaps(samples: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Repeat the last known sample, so that gaps add no jumps and stay near the data."""
+    places = np.where(known, np.arange(known.shape[1]), known.argmax(axis=1, keepdims=True))
+    return np.take_along_axis(samples, np.maximum.accumulate(places, axis=1), axis=1)
