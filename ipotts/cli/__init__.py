@@ -10,6 +10,7 @@ from ipotts.cli._program import Program
 from ipotts.cli.deblur import deblur
 from ipotts.cli.segment import segment
 from ipotts.cli.steps import steps
+from ipotts.cli.tomo import tomo
 
 __all__ = ["main"]
 
@@ -17,6 +18,7 @@ _COMMANDS = [
     deblur,
     segment,
     steps,
+    tomo,
 ]
 
 

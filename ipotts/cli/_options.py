@@ -35,7 +35,7 @@ n_segments = click.option(
 )
 gamma = click.option(
     "--gamma",
-    type=types.GAMMA,
+    type=types.NUMBER_OR_AUTO,
     default="auto",
     help="The price of a boundary, in squared data units; larger gives fewer segments. "
     "By default chosen from the data.",

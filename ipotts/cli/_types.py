@@ -49,6 +49,8 @@ def require(condition: bool) -> None:
 
 def _bounds(text: str) -> tuple[float | None, float | None]:
     open_ended = ("", "none", "inf", "-inf")
+    if text.lower() == "none":
+        return None, None
     low, high = (None if p.lower() in open_ended else number(p) for p in re.split(" *[:,] *", text))
     require(low is None or high is None or low <= high)
     return low, high
@@ -73,7 +75,7 @@ def _channel_axis(text: str) -> int | str | None:
 NUMBERS = Parsed("a,b,...", numbers, "numbers between commas")
 POSITIVE = Parsed("number", lambda text: number(text, math.ulp(0)), "a number above 0")
 NOT_NEGATIVE = Parsed("number", lambda text: number(text, 0), "a number, 0 or more")
-GAMMA = Parsed(
+NUMBER_OR_AUTO = Parsed(
     "number|auto",
     lambda text: "auto" if text.lower() == "auto" else number(text, 0),
     "auto or a number that is not negative",

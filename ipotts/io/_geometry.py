@@ -1,0 +1,84 @@
+"""Where the rays of a scan run."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ipotts.operators import FanBeam, Radon
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """A parallel beam, or with both distances a fan beam, as in `Radon` and `FanBeam`.
+
+    Attributes:
+        angles: One per view, in degrees.
+        n_detectors: The number of bins.
+        detector_spacing: The width of a bin on the detector. All lengths share its unit, and
+            reconstructed values are attenuation per that unit.
+        source_distance: From the axis to the source.
+        detector_distance: From the axis to the detector.
+        center: The bin, counted from 0, onto which the axis projects; the middle by default.
+    """
+
+    angles: np.ndarray
+    n_detectors: int
+    detector_spacing: float = 1.0
+    source_distance: float | None = None
+    detector_distance: float | None = None
+    center: float | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "angles", np.array(self.angles, float, ndmin=1))
+        if self.angles.ndim != 1 or not self.angles.size or not np.isfinite(self.angles).all():
+            raise ValueError("`angles` must be a list of finite numbers, with none left empty")
+        if (self.source_distance is None) != (self.detector_distance is None):
+            raise ValueError("a fan beam needs both `source_distance` and `detector_distance`")
+        if not (self.detector_spacing > 0 and self._focal_bins > 0 and self.bin_width > 0):
+            raise ValueError("`detector_spacing` and `source_distance` must be above 0")
+        if self.center is not None and not 0 <= self.center <= self.n_detectors - 1:
+            raise ValueError(
+                f"`center` is {self.center:g}, but the bins run from 0 to {self.n_detectors - 1}"
+            )
+
+    @property
+    def bin_width(self) -> float:
+        """The width of a bin at the rotation axis."""
+        if self.source_distance is None:
+            return self.detector_spacing
+        return self.source_distance / self._focal_bins
+
+    def fan_angles(self, center: float) -> np.ndarray:
+        """Each bin's angle to the ray through `center`, in degrees; 0 in a parallel beam."""
+        return np.rad2deg(np.arctan((np.arange(self.n_detectors) - center) / self._focal_bins))
+
+    def operator(self, size: int | None = None, pixel_size: float | None = None) -> Radon | FanBeam:
+        """The projector for a square image around the axis.
+
+        Args:
+            size: The image's width in pixels; by default the number of bins.
+            pixel_size: By default `bin_width`, so that a smaller `size` crops.
+        """
+        shape = (self.n_detectors if size is None else size,) * 2
+        common: dict[str, Any] = {
+            "n_detectors": self.n_detectors,
+            "detector_spacing": self.detector_spacing,
+            "pixel_size": self.bin_width if pixel_size is None else pixel_size,
+            "center": self.center,
+        }
+        if self.source_distance is None or self.detector_distance is None:
+            return Radon(shape, self.angles, **common)
+        return FanBeam(
+            shape,
+            self.angles,
+            source_distance=self.source_distance,
+            detector_distance=self.detector_distance,
+            **common,
+        )
+
+    @property
+    def _focal_bins(self) -> float:
+        if self.source_distance is None or self.detector_distance is None:
+            return np.inf
+        return (self.source_distance + self.detector_distance) / self.detector_spacing

@@ -1,0 +1,189 @@
+"""From what a detector recorded to line integrals that fit the linear model."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from ipotts.io import _detector
+from ipotts.io._air import find_air
+from ipotts.io._center import find_center
+from ipotts.io._geometry import Geometry
+from ipotts.io._hardening import find_hardening
+from ipotts.io._scan import Sinogram
+
+Auto = Literal["auto"]
+
+# By how much hardening may change the longest path, as a share of it. The estimate cannot tell
+# less from none, and more is not physical.
+_CREDIBLE_HARDENING = (0.1, 2.0)
+_ONE_MATERIAL = 0.03  # the largest misfit, as a share of the longest path
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """A sinogram ready for `reconstruct(sinogram, geometry.operator(), weights=weights)`.
+
+    Attributes:
+        sinogram: Line integrals, (views, bins), with missing ones interpolated.
+        weights: 0 for missing measurements and 1 for the others; None if none is missing.
+        geometry: With the centre that was given or found.
+        log, air, hardening: What was applied. Pass them to `prepare` to treat other slices alike.
+        notes: Sentences on what was done.
+    """
+
+    sinogram: np.ndarray
+    weights: np.ndarray | None
+    geometry: Geometry
+    log: bool
+    air: float
+    hardening: float
+    notes: tuple[str, ...]
+
+
+def prepare(
+    sinogram: Sinogram,
+    *,
+    log: bool | Auto = "auto",
+    dead_bins: bool = True,
+    stripes: bool = False,
+    air: float | Auto = "auto",
+    center: float | Auto | None = None,
+    hardening: float | Auto = "auto",
+) -> Prepared:
+    """Correct a sinogram, in the order of the arguments, using nothing but its own views.
+
+    Args:
+        sinogram: Its darks are subtracted, and it is divided by its flats.
+        log: Whether to take the negative logarithm. With "auto" it is taken if there are flats or
+            darks, or if the object is darker than the ends of the detector.
+        dead_bins: Whether to give weight 0 to bins that are stuck at one value. Values that are
+            masked, not finite or without counts always get it.
+        stripes: Whether to remove offsets that a bin has in all views, which become rings.
+        air: The level to subtract. With "auto", that at the ends of the detector.
+        center: The bin onto which the axis projects, or "auto"; by default the geometry's.
+        hardening: Each value p becomes p + hardening·p². With "auto" it is estimated, if the
+            object is of one material.
+    """
+    _check(log=log, air=air, hardening=hardening, center=0 if center is None else center)
+    notes: list[str] = []
+    values, log = _line_integrals(sinogram, log, notes)
+    missing = ~np.isfinite(values)
+    if missing.all():
+        raise ValueError("the sinogram has no usable value: all are missing or without counts")
+    if dead_bins:
+        raw = np.ma.getdata(sinogram.values).astype(float)
+        missing |= _detector.find_stuck(_detector.fill(raw, ~np.isfinite(raw)))
+    if missing.any():
+        values = _detector.fill(values, missing)
+        dead = int(missing.all(axis=0).sum())
+        notes.append(
+            f"gave weight 0 to {missing.sum():,} of {missing.size:,} measurements, "
+            f"with {dead} dead bin{'s' * (dead != 1)}"
+        )
+    if stripes:
+        offsets = _detector.find_stripes(values)
+        values = values - offsets
+        notes.append(f"removed stripes of up to {np.abs(offsets).max():.3g}")
+
+    seen = find_air(values)
+    if air == "auto":
+        air = seen.level if seen and abs(seen.level) > 3 * seen.error else 0.0
+        if seen is None:
+            notes.append("left the air level alone, since the detector's ends show no air")
+    if air:
+        notes.append(f"subtracted an air level of {air:.4g}")
+    # The estimates need air at 0, whatever the caller chose to subtract.
+    levelled, is_whole = (values - seen.level, seen.surrounds) if seen else (values, False)
+    values = values - air
+
+    geometry = sinogram.geometry
+    if center == "auto":
+        geometry = _centered(levelled, geometry, is_whole, notes)
+    elif center is not None:
+        geometry = replace(geometry, center=center)
+    if hardening == "auto":
+        hardening = _hardening(levelled, geometry, is_whole, notes)
+    if hardening:
+        values = values + hardening * np.maximum(values, 0) ** 2
+        notes.append(f"corrected beam hardening, as p + {hardening:.4g} p^2")
+    dtype = np.result_type(np.asarray(sinogram.values).dtype, np.float32)
+    weights = (~missing).astype(dtype) if missing.any() else None
+    return Prepared(values.astype(dtype), weights, geometry, log, air, hardening, tuple(notes))
+
+
+def _check(**options: object) -> None:
+    for name, value in options.items():
+        is_number = isinstance(value, int | float | np.number | np.bool_) and np.isfinite(value)
+        if not is_number and not (isinstance(value, str) and value == "auto"):
+            expected = "True, False" if name == "log" else "a finite number"
+            raise ValueError(f'`{name}` must be {expected} or "auto", got {value!r}')
+
+
+def _line_integrals(
+    sinogram: Sinogram, log: bool | Auto, notes: list[str]
+) -> tuple[np.ndarray, bool]:
+    """The values after darks, flats and the logarithm, not finite where they are missing."""
+    values = np.ma.filled(np.ma.asarray(sinogram.values, float), np.nan)
+    expected = (len(sinogram.geometry.angles), sinogram.geometry.n_detectors)
+    if values.shape != expected:
+        raise ValueError(f"the geometry has (views, bins) {expected}, the values {values.shape}")
+    flat = _mean_frame(sinogram.flats, expected[1], "flats")
+    dark = _mean_frame(sinogram.darks, expected[1], "darks")
+    if dark is not None:
+        values = values - dark
+        notes.append("subtracted the darks")
+    if flat is not None:
+        beam = flat if dark is None else flat - dark
+        values = values / np.where(beam > 0, beam, np.nan)
+        notes.append("divided by the flats" + "; there are no darks" * (dark is None))
+    values = np.where(np.isfinite(values), values, np.nan)
+    if log == "auto":
+        log = flat is not None or dark is not None or _detector.looks_like_counts(values)
+    if not log:
+        return values, False
+    values = np.where(values > 0, values, np.nan)
+    if flat is None and (level := _detector.open_beam(values)):
+        values = values / level
+        notes.append(f"there are no flats; took {level:.5g}, at the detector's ends, as open beam")
+    notes.append("took the negative logarithm")
+    return -np.log(values), True
+
+
+def _mean_frame(frames: np.ndarray | None, bins: int, name: str) -> np.ndarray | None:
+    if frames is None:
+        return None
+    if np.ndim(frames) not in (1, 2) or np.shape(frames)[-1] != bins or not np.size(frames):
+        raise ValueError(f"`{name}` must be ({bins},) or (frames, {bins}), got {np.shape(frames)}")
+    known = np.ma.masked_invalid(np.ma.asarray(frames, float).reshape(-1, bins))
+    return np.ma.filled(known.mean(axis=0), np.nan)
+
+
+def _centered(values: np.ndarray, geometry: Geometry, is_whole: bool, notes: list[str]) -> Geometry:
+    center = find_center(values, geometry, is_whole)
+    if center is None:
+        warnings.warn(
+            "these views do not determine the centre, so it is left as it was; give `center`",
+            stacklevel=3,
+        )
+        return geometry
+    offset = center - (geometry.n_detectors - 1) / 2
+    notes.append(f"found the centre at bin {center:.2f}, {offset:+.2f} from the middle")
+    return replace(geometry, center=center)
+
+
+def _hardening(values: np.ndarray, geometry: Geometry, is_whole: bool, notes: list[str]) -> float:
+    if not is_whole:
+        notes.append("left beam hardening alone, since the object reaches beyond the detector")
+        return 0.0
+    found = find_hardening(values, geometry)
+    change = found.hardening * np.percentile(values, 99.5)
+    least, most = _CREDIBLE_HARDENING
+    if found.misfit > _ONE_MATERIAL or change > most:
+        notes.append("left beam hardening alone, since no object of one material fits these views")
+    elif change < least:
+        notes.append("found no beam hardening to correct")
+    else:
+        return found.hardening
+    return 0.0
