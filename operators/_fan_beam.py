@@ -9,6 +9,7 @@ import numpy as np
 
 from ipotts.operators import _fan_kernels as kernels
 from ipotts.operators._checks import as_number
+from ipotts.operators._fan_cuda import Pass
 from ipotts.operators._runtime.arrays import Array, beside, to_host
 from ipotts.operators._tomography import Projector, as_sinogram
 
@@ -104,11 +105,14 @@ class FanBeam(Projector):
             if len(views := np.flatnonzero((steep != transposed).any(axis=1)))
         ]
 
-    def _forward(self, image: Array) -> Array:
+    def _project(self, image: np.ndarray) -> np.ndarray:
         return kernels.project(image, self._plans, self.range_shape)
 
-    def _adjoint(self, data: Array) -> Array:
-        return kernels.back_project(data, self._plans, self.domain_shape)
+    def _back_project(self, sinogram: np.ndarray) -> np.ndarray:
+        return kernels.back_project(sinogram, self._plans, self.domain_shape)
+
+    def _make_device_passes(self) -> list[Pass]:
+        return [Pass(plan, self.domain_shape) for plan in self._plans]
 
     def fbp(self, sinogram: Array) -> Array:
         """Filtered back-projection with the ramp filter, for full and for short scans."""

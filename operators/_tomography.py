@@ -2,15 +2,16 @@
 
 import inspect
 import warnings
+from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from ipotts.operators._base import Map, Operator
 from ipotts.operators._checks import Shape, as_count, as_floats, as_number, as_shape
-from ipotts.operators._runtime.arrays import Array, Table, namespace, to_host
+from ipotts.operators._runtime.arrays import Array, Table, namespace, on_device, to_host
 from ipotts.operators._runtime.memory import require_memory
 from ipotts.operators._runtime.transforms import transform
 
@@ -20,10 +21,20 @@ _WIDEST_GAP = 4.0
 _SPECTRUM_FLOOR = 0.25
 
 
+class DevicePass(Protocol):
+    """The rays that cross the rows of an image, or of its transpose, on a CUDA device."""
+
+    transposed: bool
+
+    def project(self, image: Array, sinogram: Array) -> None: ...
+
+    def back_project(self, sinogram: Array) -> Array: ...
+
+
 class Projector(Operator):
     """Line integrals of a 2D image, averaged over each bin of a flat detector."""
 
-    has_exact_adjoint = True
+    runs_on_device = has_exact_adjoint = True
 
     def __init__(
         self,
@@ -44,6 +55,36 @@ class Projector(Operator):
         self.center = (self.n_detectors - 1) / 2 if center is None else as_number(center, "center")
         pixels = float(self.domain_shape[0]) * self.domain_shape[1]
         require_memory(24 * (pixels + float(len(self.angles)) * self.n_detectors), repr(self))
+
+    @abstractmethod
+    def _project(self, image: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def _back_project(self, sinogram: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def _make_device_passes(self) -> Sequence[DevicePass]: ...
+
+    @cached_property
+    def _device_passes(self) -> Sequence[DevicePass]:
+        return self._make_device_passes()
+
+    def _forward(self, image: Array) -> Array:
+        if not on_device(image):
+            return self._project(image)
+        sinogram = namespace(image).zeros(self.range_shape, image.dtype)
+        for rays in self._device_passes:
+            rays.project(image.T.copy() if rays.transposed else image, sinogram)
+        return sinogram
+
+    def _adjoint(self, data: Array) -> Array:
+        if not on_device(data):
+            return self._back_project(data)
+        image = namespace(data).zeros(self.domain_shape, data.dtype)
+        for rays in self._device_passes:
+            part = rays.back_project(data)
+            image += part.T if rays.transposed else part
+        return image
 
     @cached_property
     def _padded_bins(self) -> int:

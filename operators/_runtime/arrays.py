@@ -35,12 +35,12 @@ class Table:
 
     def __init__(self, values: np.ndarray) -> None:
         self.values = values
-        self._copies: dict[tuple[Any, bool], Array] = {}
+        self._copies: dict[tuple[Any, int | None], Array] = {}
 
-    def like(self, array: Array) -> Array:
-        """The values in the precision and the memory of `array`."""
-        dtype = np.finfo(array.dtype).dtype
-        key = dtype, on_device(array)
+    def like(self, array: Array, dtype: Any = None) -> Array:
+        """The values in the memory of `array`, and in its precision unless `dtype` is given."""
+        dtype = np.finfo(array.dtype).dtype if dtype is None else np.dtype(dtype)
+        key = dtype, array.device.id if on_device(array) else None
         if key not in self._copies:
             if np.iscomplexobj(self.values):
                 dtype = np.result_type(dtype, np.complex64)

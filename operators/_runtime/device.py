@@ -6,6 +6,10 @@ import numpy as np
 
 from ipotts.operators._runtime.arrays import Array, on_device
 
+# Values of cudaError_t. The first two stand for a driver that is missing or too old.
+_STUB_LIBRARY, _INSUFFICIENT_DRIVER, _NO_DEVICE = 34, 35, 100
+_INSTALL = 'pip install "ipotts[cuda12]" (or "ipotts[cuda13]" for CUDA 13)'
+
 
 class NoDeviceError(RuntimeError, ValueError):
     """A CUDA device was asked for, and cannot be used."""
@@ -25,9 +29,37 @@ def require_cupy() -> Any:
     try:
         import cupy
     except ImportError as error:
-        raise NoDeviceError("device cuda needs CuPy; install the extra cuda12 or cuda13") from error
-    try:
-        cupy.cuda.runtime.getDeviceCount()
-    except RuntimeError as error:
-        raise NoDeviceError(f"device cuda is not available: {error}") from error
+        state = "is not installed" if _is_absent(error) else "is installed but does not load"
+        raise NoDeviceError(f"cannot use CUDA: CuPy {state}; run: {_INSTALL}") from error
+    if lack := _lack_of_hardware(cupy.cuda.runtime) or _lack_of_compiler(cupy):
+        raise NoDeviceError(f"cannot use CUDA: {lack}")
     return cupy
+
+
+def _is_absent(error: ImportError) -> bool:
+    return isinstance(error, ModuleNotFoundError) and error.name == "cupy"
+
+
+def _lack_of_hardware(runtime: Any) -> str:
+    try:
+        status = 0 if runtime.getDeviceCount() else _NO_DEVICE
+    except runtime.CUDARuntimeError as error:
+        status = error.status
+        if status not in (_STUB_LIBRARY, _INSUFFICIENT_DRIVER, _NO_DEVICE):
+            return f"the driver reports {error}; check it with nvidia-smi"
+    if status == _NO_DEVICE:
+        return "the NVIDIA driver finds no GPU; check nvidia-smi and CUDA_VISIBLE_DEVICES"
+    if status == _INSUFFICIENT_DRIVER and (version := runtime.driverGetVersion()):
+        return (
+            f"the NVIDIA driver is for CUDA {version // 1000}.{version % 1000 // 10}, too old for "
+            "this CuPy; install a newer driver"
+        )
+    return "there is no NVIDIA driver; install one, or use the CPU" if status else ""
+
+
+def _lack_of_compiler(cupy: Any) -> str:
+    try:
+        cupy.cuda.nvrtc.getVersion()
+    except (ImportError, OSError, RuntimeError):
+        return f"CuPy finds no CUDA compiler (NVRTC); run: {_INSTALL}"
+    return ""

@@ -1,0 +1,38 @@
+"""Fan-beam projection on a CUDA device."""
+
+import numpy as np
+
+from ipotts.operators._checks import Shape
+from ipotts.operators._fan_kernels import Plan
+from ipotts.operators._runtime.arrays import Array, Table, namespace
+from ipotts.operators._runtime.cuda import Source
+
+SOURCE = Source(__file__)
+
+
+class Pass:
+    """The rays of one plan, for a contiguous image that is transposed if the plan says so."""
+
+    def __init__(self, plan: Plan, domain_shape: Shape) -> None:
+        self.transposed, self._slices = plan.transposed, plan.slices
+        self._shape = domain_shape[::-1] if plan.transposed else domain_shape
+        self._n_views, self._n_bins = plan.paths.shape
+        self._views, self._paths = Table(plan.views), Table(plan.paths)
+        self._homographies = Table(plan.homographies)
+
+    def project(self, image: Array, sinogram: Array) -> None:
+        """Add these rays through `image` to `sinogram`."""
+        arguments = image, *self._shape, self._slices, *self._rays(image), self._n_bins, sinogram
+        SOURCE.launch("project_rays", image.dtype, self._n_views * self._n_bins, *arguments)
+
+    def back_project(self, sinogram: Array) -> Array:
+        """The transpose of `project`."""
+        image = namespace(sinogram).empty(self._shape, sinogram.dtype)
+        rays = self._n_views, self._n_bins, *self._rays(image)
+        arguments = sinogram, *rays, self._shape[1], self._slices, image
+        SOURCE.launch("gather_rays", image.dtype, image.size, *arguments)
+        return image
+
+    def _rays(self, like: Array) -> tuple[Array, Array, Array]:
+        views = self._views.like(like, np.int64)
+        return views, self._homographies.like(like), self._paths.like(like)

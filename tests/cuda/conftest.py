@@ -1,0 +1,31 @@
+import shutil
+import sys
+
+import pytest
+
+from ipotts.operators._runtime.device import NoDeviceError, require_cupy
+from tests.cuda import fake
+
+
+@pytest.fixture
+def fake_cupy(monkeypatch):
+    """The stand-in, which `import cupy` gives for the length of a test."""
+    if not shutil.which("g++"):
+        pytest.skip("g++ is needed to compile the kernels for the host")
+    for name, module in fake.MODULES.items():
+        monkeypatch.setitem(sys.modules, name, module)
+    return fake.cupy
+
+
+@pytest.fixture(scope="session")
+def real_cupy():
+    try:
+        return require_cupy()
+    except NoDeviceError as error:
+        pytest.skip(str(error))
+
+
+@pytest.fixture(params=["host", "gpu"])
+def cupy(request):
+    """Runs a test on the stand-in, and again on a GPU if there is one."""
+    return request.getfixturevalue("fake_cupy" if request.param == "host" else "real_cupy")
