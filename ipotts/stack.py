@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ipotts.api import reconstruct
+from ipotts.api._layout import arrange
 from ipotts.model.result import Result
 from ipotts.operators import as_operator
 from ipotts.operators._runtime.arrays import to_host
@@ -80,7 +81,8 @@ def require_dask(module: str) -> Any:
     try:
         return import_module(module)
     except ImportError as error:
-        raise ImportError(f'stacks need {module}; run: pip install "ipotts[dask]"') from error
+        packages = '"dask[array,distributed]" threadpoolctl zarr'
+        raise ImportError(f"stacks need {module}; run: pip install {packages}") from error
 
 
 def sample_positions(count: int) -> slice:
@@ -154,14 +156,6 @@ def _arrange(
     options = dict(options)
     operator = as_operator(operator, options.pop("shape", None))
     stack = _by_slice(stack)
-    expected = operator.range_shape
-    found = list(stack.shape[1:])
-    if (axis := options.get("channel_axis")) is not None and -len(found) <= axis < len(found):
-        del found[axis]
-    if tuple(found) != expected or not len(stack):
-        raise ValueError(
-            f"stack must hold slices of shape {expected} along its first axis, got {stack.shape}"
-        )
     per_slice = {"weights": stack.ndim, "init": 1 + len(_image_shape(stack, operator, options))}
     own = {
         name: _by_slice(options.pop(name))
@@ -190,10 +184,10 @@ def _by_slice(array: Any) -> Any:
 
 
 def _image_shape(stack: Any, operator: Any, options: Mapping[str, Any]) -> tuple[int, ...]:
-    shape = list(operator.domain_shape)
-    if (axis := options.get("channel_axis")) is not None:
-        shape.insert(axis % (len(shape) + 1), stack.shape[1:][axis])
-    return tuple(shape)
+    try:
+        return arrange(stack.shape[1:], operator, None, options.get("channel_axis")).image_shape
+    except ValueError as error:
+        raise ValueError(f"in each slice of a stack of shape {stack.shape}: {error}") from error
 
 
 def _estimate(

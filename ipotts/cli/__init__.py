@@ -8,6 +8,7 @@ import click
 from ipotts import __version__
 from ipotts.cli._program import Program
 from ipotts.cli.deblur import deblur
+from ipotts.cli.demo import demo
 from ipotts.cli.segment import segment
 from ipotts.cli.steps import steps
 from ipotts.cli.tomo import tomo
@@ -16,6 +17,7 @@ __all__ = ["main"]
 
 _COMMANDS = [
     deblur,
+    demo,
     segment,
     steps,
     tomo,

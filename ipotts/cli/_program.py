@@ -7,9 +7,10 @@ from typing import Any, NoReturn
 
 import click
 
+from ipotts.cli._interrupt import INTERRUPTED, prompt_interrupt
+
 SOME_SLICES_FAILED = 1
 MISTAKE = 2
-INTERRUPTED = 130
 
 # What the library raises for bad input, a missing extra or device, or a request that is too large.
 _MISTAKES = (ValueError, TypeError, OSError, ImportError, MemoryError, RuntimeError)
@@ -20,7 +21,8 @@ class Program(click.Group):
 
     def main(self, *args: Any, **kwargs: Any) -> NoReturn:  # type: ignore[override]
         try:
-            status = super().main(*args, **kwargs | {"standalone_mode": False})
+            with prompt_interrupt():
+                status = super().main(*args, **kwargs | {"standalone_mode": False})
         except click.exceptions.NoArgsIsHelpError as error:
             click.echo(error.format_message())
             status = 0

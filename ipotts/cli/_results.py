@@ -1,7 +1,8 @@
 """What a command says and writes about a `Result`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ def deliver(
     *,
     like: Any = None,
     details: Mapping[str, Any] | None = None,
+    draw: Callable[[Any], object] | None = None,
 ) -> None:
     """State what was chosen, write the outputs and finish the run.
 
@@ -30,6 +32,7 @@ def deliver(
         settings: The arguments that the library was given.
         like: The type of the input, as in `io.write_array`.
         details: More entries for the JSON summary.
+        draw: Fills the figure, in place of the usual panels.
     """
     result = on_host(result)
     report(run, result, settings)
@@ -37,7 +40,7 @@ def deliver(
         image=result.image,
         segments=result.segments,
         table=lambda: segment_table(result.segments, result.values),
-        draw=lambda figure: draw_result(result, figure, title=source.name),
+        draw=draw or partial(draw_result, result, title=source.name),
         channel_axis=result.channel_axis,
         like=like,
         result=result,

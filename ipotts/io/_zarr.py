@@ -21,7 +21,7 @@ def library() -> Any:
     try:
         import zarr
     except ImportError as error:
-        raise ImportError('Zarr is not installed; run: pip install "ipotts[dask]"') from error
+        raise ImportError("Zarr is not installed; run: pip install zarr") from error
     return zarr
 
 

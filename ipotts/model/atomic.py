@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 
+_drafts: set[Path] = set()
+
 
 @contextmanager
 def atomic_path(path: str | PathLike[str]) -> Iterator[Path]:
@@ -21,6 +23,7 @@ def atomic_path(path: str | PathLike[str]) -> Iterator[Path]:
     if not target.parent.is_dir():
         raise FileNotFoundError(errno.ENOENT, "no such folder", str(Path(path).parent))
     draft = target.with_name(f".ipotts-{secrets.token_hex(6)}{Path(path).suffix}")
+    _drafts.add(draft)
     try:
         yield draft
         if draft.is_dir():
@@ -32,10 +35,21 @@ def atomic_path(path: str | PathLike[str]) -> Iterator[Path]:
             shutil.copymode(target, draft)
         draft.replace(target)
     finally:
-        if draft.is_dir():
-            shutil.rmtree(draft, ignore_errors=True)
-        else:
-            draft.unlink(missing_ok=True)
+        _discard(draft)
+
+
+def discard_drafts() -> None:
+    """Delete whatever is being written, before the process is ended by force."""
+    for draft in _drafts.copy():
+        _discard(draft)
+
+
+def _discard(draft: Path) -> None:
+    if draft.is_dir():
+        shutil.rmtree(draft, ignore_errors=True)
+    else:
+        draft.unlink(missing_ok=True)
+    _drafts.discard(draft)
 
 
 def _replace_folder(draft: Path, target: Path) -> None:
