@@ -15,7 +15,7 @@ from ipotts.solvers.scaling import Scaling
 # In units of what one pixel adds to the misfit when it is wrong by the whole range.
 _LEAST_SINGLE_GAMMA = 1e-9  # below this, single precision would show as noise
 _GAMMA_RANGE = 1e-24, 1e12  # beyond these, nothing changes any more
-_CLOSENESS = 0.02  # of the range: pixels that differ by more start in different segments
+_CLOSENESS = 0.002  # of the range: pixels that differ by more start in different segments
 _SPLITTING_SHARE = 0.8  # of the progress bar
 
 

@@ -35,7 +35,7 @@ class Multiplier(Method):
     def _rounds(self, problem: Problem, start: Array, effort: str) -> Iterator[Round]:
         consensus = Consensus(problem, start)
         schedule = Schedule(problem, effort, self.start, self.growth)
-        while not schedule.is_over:
+        while schedule.share < 1:
             coupling = schedule.coupling
             spread = consensus.advance(coupling, schedule.growth)
             schedule.advance(spread)

@@ -1,30 +1,64 @@
 """How the coupling of the multiplier method grows."""
 
 import math
+from typing import NamedTuple
 
 from ipotts.model.problem import Problem
 
-_GROWTH = {"fast": 1.25, "normal": 1.1, "high": 1.02}
-_DIAGONAL_GROWTH = {"fast": 2.0, "normal": 1.5, "high": 1.1}
-START, END, END2 = 0.3, 100, 1.0
+
+class _Pace(NamedTuple):
+    growth: float  # of the coupling, per round
+    slowdown: float  # how many times longer a rise takes while the image is improving
+
+
+_PACES = {"fast": _Pace(1.25, 1), "normal": _Pace(1.15, 2), "high": _Pace(1.01, 8)}
+# Where each pixel is measured by itself, no information has to travel through the operator.
+_DIAGONAL_PACES = {"fast": _Pace(2.0, 1), "normal": _Pace(1.5, 1), "high": _Pace(1.1, 2)}
+# Couplings in units of gamma. Below the first the copies are flat, and beyond the last the
+# refinement is the cheaper way on.
+_FIRST, _LAST = 0.3, 100.0
+_LAST_SENSITIVITY = 1.0
+# The tension is averaged over the rounds in which the coupling would rise by this factor.
+_WINDOW = 1.3
+_PROGRESS = 0.98  # a tension this far below its record counts as an improvement
+_PATIENCE = 4  # windows to linger after one
 
 
 class Schedule:
+    """A geometric rise of the coupling μ, which lingers while the image is improving.
+
+    The tension μ·|v − u_s|² is the energy held in the copies' disagreement. It hardly depends on
+    μ while the image is stuck, and falls as the image finds its structure.
+    """
+
     def __init__(
         self, problem: Problem, effort: str, start: float | None, growth: float | None
     ) -> None:
-        diagonal = problem.system.is_diagonal
-        self.growth = growth or (_DIAGONAL_GROWTH if diagonal else _GROWTH)[effort]
-        self._first = self.coupling = (start or START) * problem.gamma
-        self._last = max(
-            END * problem.gamma, END2 * problem.system.typical_sensitivity, 2 * self._first
-        )
-        self.share = 0.0
+        paces = _DIAGONAL_PACES if problem.system.is_diagonal else _PACES
+        self._pace = paces[effort] if growth is None else _Pace(growth, 1)
+        self._first = self.coupling = (start or _FIRST) * problem.gamma
+        # With little noise, gamma is small and the copies agree only once μ rivals the data.
+        firm = max(_LAST * problem.gamma, _LAST_SENSITIVITY * problem.system.typical_sensitivity)
+        self._last = max(firm, 2 * self._first)
+        self._window = max(1.0, math.log(_WINDOW) / math.log(self._pace.growth))
+        self._rounds, self._lingering = 0, 0.0
+        self._tension, self._record = 0.0, math.inf
 
     @property
-    def is_over(self) -> bool:
-        return self.share >= 1
+    def growth(self) -> float:
+        """The factor from this round's coupling to the next."""
+        return self._pace.growth ** (1 / self._pace.slowdown if self._lingering > 0 else 1)
+
+    @property
+    def share(self) -> float:
+        """How much of the rise is done; 1 or more at the end."""
+        return math.log(self.coupling / self._first) / math.log(self._last / self._first)
 
     def advance(self, spread: float) -> None:
+        """Go to the next round, after one that left this mean of (v − u_s)²."""
+        self._rounds += 1
+        self._tension += (self.coupling * spread - self._tension) / min(self._rounds, self._window)
         self.coupling *= self.growth
-        self.share = math.log(self.coupling / self._first) / math.log(self._last / self._first)
+        self._lingering -= 1
+        if self._rounds >= self._window and self._tension < _PROGRESS * self._record:
+            self._record, self._lingering = self._tension, _PATIENCE * self._window
