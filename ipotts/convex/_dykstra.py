@@ -32,14 +32,15 @@ class Dykstra(SaddleSolver):
         model = self.model
         self.descend(1.0)
         if self.group:  # on level sets the projection is direct
-            self.ascend_in_balls(self.dual, self.dual_step, 1.0)
+            self.ascend_in_balls(self.dual, self.balance.dual_step, 1.0)
             return
         self.over_rows(
             dykstra_step,
             *(self.dual, self.leading, self.radii, self.distances, model.metric.is_acute),
-            *(model.ahead, self.faces * self.real(self.dual_step), self.sweep_precision),
+            *(model.ahead, self.faces * self.real(self.balance.dual_step), self.sweep_precision),
             cost=10 * model.n_labels,
         )
 
     def adapt(self, record: Record, primal_slack: float, dual_slack: float) -> None:
+        super().adapt(record, primal_slack, dual_slack)
         self.sweep_precision = _SWEEP_PRECISION * self.precision(record)

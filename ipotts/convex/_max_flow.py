@@ -22,10 +22,10 @@ class MaxFlow(SaddleSolver):
         self.source = np.zeros_like(self.radii)
 
     def step(self, last: bool) -> None:
-        penalty = self.real(self.primal_step)
+        penalty = self.real(self.balance.primal_step)
         fields = self.primal, self.leading, self.source, self.dual, self.costs
         self.over_rows(terminal_step, *fields, self.model.behind, self.faces, penalty)
-        self.ascend_in_balls(self.dual, self.dual_step, 1.0)
+        self.ascend_in_balls(self.dual, self.balance.dual_step, 1.0)
 
 
 @fast_kernel

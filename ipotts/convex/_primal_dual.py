@@ -6,6 +6,7 @@ from ipotts.convex._bounds import dual_balls
 from ipotts.convex._dual_steps import multiplier_step
 from ipotts.convex._problem import Model, Problem
 from ipotts.convex._saddle import SaddleSolver, working_type
+from ipotts.convex._solver import Record
 
 # Any factor below 2 converges. Longer steps save iterations, but ring for longer.
 _OVER_RELAXATION = 1.8
@@ -52,13 +53,19 @@ class PrimalDual(SaddleSolver):
         relax = 1.0 if last else _OVER_RELAXATION  # a plain step ends on feasible fields
         self.descend(relax)
         if self.group:
-            self.ascend_in_balls(self.dual, self.dual_step, relax)
+            self.ascend_in_balls(self.dual, self.balance.dual_step, relax)
             return
         model = self.model
         self.over_rows(
             multiplier_step,
             *(self.dual, self.flows, self.leading, self.radii, model.metric.pairs, self.distances),
-            *(model.ahead, self.faces * self.real((1 - _PAIR_SHARE) * self.dual_step)),
+            *(model.ahead, self.faces * self.real((1 - _PAIR_SHARE) * self.balance.dual_step)),
             *(self.coupling, self.real(relax)),
             cost=model.n_labels,
         )
+
+    def adapt(self, record: Record, primal_slack: float, dual_slack: float) -> None:
+        before = self.balance.dual_step
+        super().adapt(record, primal_slack, dual_slack)
+        if not self.group and self.balance.dual_step != before:
+            self.flows *= self.balance.dual_step / before  # they are held divided by their step

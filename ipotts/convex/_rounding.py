@@ -28,31 +28,26 @@ def largest_shares(soft: np.ndarray) -> np.ndarray:
     return labels
 
 
-def other_roundings(problem: Problem, soft: np.ndarray) -> Iterator[np.ndarray]:
+def other_roundings(problem: Problem, soft: np.ndarray | None) -> Iterator[np.ndarray]:
     """Labellings that can be much better than `largest_shares` where `soft` is not binary."""
+    shape, totals = problem.model.weights.shape, problem.excess.sum(axis=(0, 2))
+    if totals.min() < np.inf:
+        yield np.full(shape, totals.argmin(), np.int32)
+    if soft is None:
+        return
     for cut in _CUTS:
-        labels, below = np.zeros_like(soft[:, 0], dtype=np.int32), np.zeros_like(soft[:, 0])
+        labels, below = np.zeros(shape, np.int32), np.zeros(shape, soft.dtype)
         for i in range(soft.shape[1] - 1):
             below += soft[:, i]
             labels += below < cut
         yield labels
-    totals = problem.excess.sum(axis=(0, 2))
-    if totals.min() < np.inf:
-        yield np.full_like(labels, totals.argmin())
 
 
 def labelling_energy(problem: Problem, labels: np.ndarray) -> float:
     """The energy of `labels`, `(rows, width)`."""
     terms, arguments = np.empty(len(labels)), _arguments(problem.model)
-    for_ranges(
-        _energy_rows,
-        len(labels),
-        terms,
-        labels,
-        problem.excess,
-        *arguments,
-        cost=50 * len(labels.T),
-    )
+    fields = terms, labels, problem.excess
+    for_ranges(_energy_rows, len(labels), *fields, *arguments, cost=50 * len(labels.T))
     return problem.offset + float(terms.sum())
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ipotts.convex import _bounds, _rounding
+from ipotts.convex._balance import Balance
 from ipotts.convex._dual_steps import ball_step
 from ipotts.convex._primal_steps import level_set_step, simplex_step
 from ipotts.convex._problem import Model, Problem
@@ -14,9 +15,6 @@ from ipotts.operators._runtime.threads import for_ranges
 
 # float32 halves the time and the memory, but its gaps level off near 1e-6.
 _LEAST_FLOAT32_TOL = 5e-5
-# The square root of the primal step size over the dual one, with costs counted in jumps. Photographs
-# do best near 1 and inpainting near 2; rules that adapt it during a run gained nothing on either.
-_BALANCE = 1.3
 
 
 def working_type(tol: float) -> type:
@@ -31,11 +29,11 @@ class SaddleSolver(Solver):
         primal: The shares v, or their level sets, `(rows, labels, width)`.
         leading: The extrapolated shares, which the dual step reads.
         dual: The field q, `(rows, labels, axes, width)`.
-        primal_step, dual_step: Step sizes τ and σ with τ σ |∇|² ≤ 1.
+        balance: Holds the step sizes.
     """
 
     interval = 10
-    limit = "rounding errors keep the bounds apart"
+    limit = "the gap has stalled, as it does at the limit of rounding errors"
 
     def __init__(self, problem: Problem, tol: float) -> None:
         model = problem.model
@@ -54,8 +52,7 @@ class SaddleSolver(Solver):
             self.real
         )
         self.faces = model.faces.astype(self.real)
-        gradient_norm = 2 * float(np.linalg.norm(model.faces))
-        self.primal_step, self.dual_step = _BALANCE / gradient_norm, 1 / (_BALANCE * gradient_norm)
+        self.balance = Balance(model.faces, float(problem.excess.max()) / model.unit)
 
     @classmethod
     def bytes_per_pixel(cls, model: Model, tol: float) -> float:
@@ -92,12 +89,12 @@ class SaddleSolver(Solver):
 
     def adapt(self, record: Record, primal_slack: float, dual_slack: float) -> None:
         """Learn from a certificate, whose gap is due in these parts to v and to q."""
+        self.balance.update(self.primal, self.dual)
 
     def polish(self, record: Record) -> None:
         problem = self.problem
-        if record.soft is not None:
-            for labels in _rounding.other_roundings(problem, record.soft):
-                record.offer_labels(labels, _rounding.labelling_energy(problem, labels))
+        for labels in _rounding.other_roundings(problem, record.soft):
+            record.offer_labels(labels, _rounding.labelling_energy(problem, labels))
         assert record.labels is not None
         labels = _rounding.polished(problem, record.labels)
         record.offer_labels(labels, _rounding.labelling_energy(problem, labels))
@@ -106,14 +103,18 @@ class SaddleSolver(Solver):
         return _rounding.largest_shares(_bounds.feasible_shares(self.problem, self.primal))
 
     def over_rows(self, kernel: Callable[..., None], *arguments: Any, cost: float = 1.0) -> None:
-        """Run `kernel` on all rows, at about `cost` nanoseconds for each label of each pixel."""
+        """Run `kernel` on all rows, at about `cost` nanoseconds for each label of each pixel.
+
+        Every step goes through here. A step writes each pixel from that pixel and from fields
+        that it only reads, so pixels may be taken in any order.
+        """
         for_ranges(kernel, len(self.primal), *arguments, cost=cost * self.primal[0].size)
 
     def descend(self, relax: float) -> None:
         """The projected gradient step on the shares."""
         kernel, cost = (level_set_step, 8) if self.level_sets else (simplex_step, 1)
         fields = self.primal, self.leading, self.dual, self.costs
-        steps = self.real(self.primal_step), self.real(relax)
+        steps = self.real(self.balance.primal_step), self.real(relax)
         self.over_rows(kernel, *fields, self.model.behind, self.faces, *steps, cost=cost)
 
     def ascend_in_balls(self, dual: np.ndarray, step: float, relax: float) -> None:

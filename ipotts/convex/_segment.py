@@ -20,6 +20,8 @@ from ipotts.operators._runtime.threads import using_workers
 # Gamma over the mean squared distance of a pixel from its nearest mean. Less leaves specks in
 # noisy images; more loses the details of photographs.
 _GAMMA_PER_MISFIT = 4.0
+# Relative to the means' squared range. Without noise, gamma 0 would leave missing pixels arbitrary.
+_LEAST_MISFIT = 1e-6
 # While the means still move, labels are wanted to this gap only. Less wastes iterations.
 _LOOSE_TOL = 0.02
 # Rounds end as a rule within ten. The limit ends the cycles that inexact labels make possible.
@@ -96,7 +98,8 @@ def segment(
     values = starting_means(pixels, model.n_labels, model.fixed) if given is None else given
     if automatic:
         misfit = pixels.costs(values).min(axis=0).sum() / pixels.known.any(axis=0).sum()
-        price = _GAMMA_PER_MISFIT * float(misfit)
+        least = _LEAST_MISFIT * np.ptp(values, axis=0).max() ** 2
+        price = _GAMMA_PER_MISFIT * float(max(misfit, least))
         model = replace(model, weights=price * model.weights)
     with using_workers(workers), progress_bar(progress, "segment") as report:
         problem = make_problem(model, pixels.costs(values))

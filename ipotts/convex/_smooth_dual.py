@@ -43,7 +43,7 @@ class SmoothDual(SaddleSolver):
         fields = self.primal, self.extrapolated, self.costs
         sharpness = self.real(1 / self.smoothing)
         self.over_rows(soft_minimum, *fields, self.model.behind, self.faces, sharpness)
-        step = 2 * self.smoothing * self.primal_step * self.dual_step
+        step = 2 * self.smoothing * self.balance.primal_step * self.balance.dual_step
         self.ascend_in_balls(self.extrapolated, step, 1.0)
         momentum = self.real(self.age / (self.age + _DAMPING))
         flat = self.extrapolated.ravel(), self.dual.ravel()
