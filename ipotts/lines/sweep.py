@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from ipotts.lines.search import Workspace, channel_token, make_workspace, pad, search
+from ipotts.lines.sweep_cuda import DeviceSweep, Lines
 from ipotts.lines.viterbi import choose_levels
 from ipotts.model.neighborhood import Neighborhood, neighbor_slices
-from ipotts.operators._runtime.arrays import Array
+from ipotts.operators._runtime.arrays import Array, on_device
 from ipotts.operators._runtime.jit import borrowing, kernel
 from ipotts.operators._runtime.threads import for_ranges
 
@@ -27,6 +28,7 @@ class Sweep:
         self._directions = np.repeat(np.arange(len(lines)), [len(bundles) for bundles in lines])
         self._lines = np.concatenate(lines)
         self._longest = max(grid)
+        self._on_device: dict[int, DeviceSweep] = {}  # by the number of channels
 
     def __call__(
         self, targets: Array, penalty: float, out: Array, levels: np.ndarray | None = None
@@ -35,12 +37,23 @@ class Sweep:
 
         With `levels`, (L, C), only those values are used.
         """
+        if on_device(targets):
+            if targets.shape[1] not in self._on_device:
+                self._on_device[targets.shape[1]] = DeviceSweep(self._unbundled(), targets)
+            self._on_device[targets.shape[1]](targets, penalty, out, levels)
+            return
         flat = (*targets.shape[:2], -1)
         bundles = self._lines, self._directions, self._strides, self._longest
         problem = penalty * self._weights, channel_token(targets.shape[1]), levels
         cost = _NS_PER_SAMPLE * targets.size / len(self._lines)
         arrays = targets.reshape(flat), out.reshape(flat)
         for_ranges(_solve_bundles, len(self._lines), *bundles, *problem, *arrays, cost=cost)
+
+    def _unbundled(self) -> Lines:
+        firsts, lengths = self._lines.swapaxes(0, 1).reshape(2, -1)
+        used = lengths > 0
+        s = np.repeat(self._directions, _BUNDLE)[used]
+        return Lines(s, firsts[used], self._strides[s], lengths[used], self._weights[s])
 
 
 def _bundled_lines(grid: tuple[int, ...], step: np.ndarray) -> np.ndarray:

@@ -3,11 +3,14 @@
 import numpy as np
 
 from ipotts.model.problem import Problem
-from ipotts.operators._runtime.arrays import Array
+from ipotts.operators._runtime.arrays import Array, namespace, on_device
+from ipotts.operators._runtime.cuda import Source
 from ipotts.operators._runtime.jit import fast_kernel
 from ipotts.operators._runtime.threads import for_ranges
 from ipotts.solvers.data_step import DataStep
 from ipotts.solvers.prox import Prox
+
+SOURCE = Source(__file__)
 
 _CHUNK = 4096  # values updated at a time, so that all copies find the image in cache
 
@@ -40,12 +43,21 @@ class Consensus:
 
 
 def _add_image(image: Array, stack: Array) -> None:
+    if on_device(stack):
+        stack += image
+        return
     arguments = image.reshape(-1), stack.reshape(len(stack), -1)
     for_ranges(_add_range, image.size, *arguments, cost=len(stack) / 8)
 
 
 def _update(image: Array, copies: Array, targets: Array, decay: float, anchor: Array) -> float:
     """Turn the targets v + w_s into the next w_s, and set the anchor."""
+    if on_device(image):
+        xp = namespace(image)
+        terms = xp.empty(image.size, image.dtype)
+        fields = xp.ascontiguousarray(image), len(copies), copies, targets, decay, anchor, terms
+        SOURCE.launch("update", image.dtype, image.size, *fields)
+        return float(terms.sum(dtype=np.float64)) / copies.size
     squares = np.empty(-(-image.size // _CHUNK))
     stacks = copies.reshape(len(copies), -1), targets.reshape(len(copies), -1)
     arguments = image.reshape(-1), *stacks, image.dtype.type(decay), anchor.reshape(-1), squares
