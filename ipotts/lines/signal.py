@@ -31,6 +31,20 @@ class Signal(NamedTuple):
         bounds = unbounded if self.bounds is None else self.bounds
         return np.broadcast_to(bounds, (2, *self.samples.shape))
 
+    @property
+    def is_measured(self) -> np.ndarray:
+        """Where any channel has weight, (n,)."""
+        weights = self.weights
+        return np.ones(self.samples.shape[1], bool) if weights is None else (weights > 0).any(0)
+
+    def loss(self, differences: np.ndarray) -> np.ndarray:
+        """What each difference costs at weight 1."""
+        return np.abs(differences) if self.is_absolute else differences**2
+
+    def misfits(self, image: np.ndarray) -> np.ndarray:
+        """What `image`, (C, n), costs at each sample."""
+        return np.sum(self.full_weights * self.loss(self.samples - image), axis=0)
+
 
 class Steps(NamedTuple):
     """A piecewise-constant line."""
@@ -46,7 +60,11 @@ class Steps(NamedTuple):
 
 def best_steps(signal: Signal, penalty: float) -> Steps:
     """The minimizer of the misfit plus `penalty` for each jump."""
-    starts = best_starts(signal, penalty)
+    return steps_from(signal, best_starts(signal, penalty))
+
+
+def steps_from(signal: Signal, starts: np.ndarray) -> Steps:
+    """The best fit whose segments begin at `starts`."""
     lengths = np.diff(starts, append=signal.samples.shape[1])
     return Steps(starts, lengths, best_values(signal, starts))
 

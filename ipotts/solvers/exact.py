@@ -4,7 +4,7 @@ import numpy as np
 
 from ipotts.lines.signal import Signal, best_levels, best_steps
 from ipotts.model.problem import Problem
-from ipotts.solvers import signal_gamma
+from ipotts.solvers import signal_gamma, signal_robust_gamma
 from ipotts.solvers.loop import Monitor, Round
 from ipotts.solvers.plan import Plan, Solution
 from ipotts.solvers.signal_levels import estimate_levels
@@ -35,12 +35,13 @@ class ExactSolver:
 
     def guess_gamma(self) -> float:
         """The gamma for white noise."""
-        return signal_gamma.guess(self._signal) / (self._penalty_per_gamma or 1.0)
+        guess = signal_robust_gamma.guess if self._signal.is_absolute else signal_gamma.guess
+        return guess(self._signal) / (self._penalty_per_gamma or 1.0)
 
     def choose_gamma(self, monitor: Monitor) -> float:
         """Bounds and levels play no part in it: what they keep a fit from is not noise."""
-        free = self._signal._replace(bounds=None)
-        return signal_gamma.choose(free) / (self._penalty_per_gamma or 1.0)
+        choose = signal_robust_gamma.choose if self._signal.is_absolute else signal_gamma.choose
+        return choose(self._signal._replace(bounds=None)) / (self._penalty_per_gamma or 1.0)
 
     def solve(self, gamma: float, monitor: Monitor) -> Solution:
         """Minimize the energy, in what counts as one round."""

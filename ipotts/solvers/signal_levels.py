@@ -28,7 +28,7 @@ def _alternate(signal: Signal, levels: np.ndarray, penalty: float) -> tuple[floa
     for _ in range(_MOST_ROUNDS):
         used, chosen = np.unique(best_levels(signal, levels, penalty), return_inverse=True)
         levels = _refit(signal, chosen, len(used))
-        misfit = np.sum(signal.full_weights * _loss(signal, signal.samples - levels.T[:, chosen]))
+        misfit = signal.misfits(levels.T[:, chosen]).sum()
         energy = misfit + penalty * np.count_nonzero(np.diff(chosen))
         if energy >= least:
             break
@@ -65,7 +65,7 @@ def _pick_levels(
     """
     rng = np.random.default_rng(0)
     tried = values[rng.permutation(len(values))[:_MOST_CANDIDATES]]
-    costs = np.array([masses * _loss(signal, values - v).sum(axis=1) for v in [*required, *tried]])
+    costs = np.array([masses * signal.loss(values - v).sum(axis=1) for v in [*required, *tried]])
     picks = list(range(len(required)))
     for _ in range(2 * (count - len(required))):
         if len(picks) == count:
@@ -90,7 +90,3 @@ def _cover_bounds(signal: Signal, count: int) -> np.ndarray:
         levels.append(typical.clip(low[:, group].max(axis=1), high[:, group].min(axis=1)))
         remaining &= ~group
     return np.reshape(levels, (-1, len(low)))
-
-
-def _loss(signal: Signal, differences: np.ndarray) -> np.ndarray:
-    return np.abs(differences) if signal.is_absolute else differences**2

@@ -1,0 +1,80 @@
+"""The noise in a signal, and what a false jump can gain from it under the squared misfit."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ipotts.lines.signal import Signal, Steps
+from ipotts.operators._runtime.sums import dot
+
+_MEDIAN_OF_NORMAL = 0.6745  # the median of |x| for a standard normal x
+_ROUNDED_REACH = 3.0  # in typical changes of rounded data: larger ones are steps or outliers
+# A variance measured on n samples may be too small by a share of about this over n. More misses
+# steps in very short signals, and less invents them.
+_DOUBT = 3.0
+# Correlated noise counts for at most this share of a segment's length. More follows drift less,
+# but loses steps that stand only a few times above it.
+_LONGEST_MEMORY = 0.25
+_UNEVEN_BY_CHANCE = 4.0  # over √n: what `_unevenness` may exceed 1 by for even noise
+
+
+class Noise(NamedTuple):
+    """The noise in √weights · samples."""
+
+    count: int  # of places where any channel is measured
+    variances: np.ndarray  # (C,)
+    memories: np.ndarray  # how many successive samples are worth one independent one, (C,)
+    correlations: np.ndarray  # between channels, (C, C)
+
+    def false_gain(self, n_segments: int) -> float:
+        """By how much the best false jump may lower the misfit.
+
+        A jump gains a weighted sum of χ² variables, whose tail is bounded as by Laurent and
+        Massart. Among many steps a false one matters less, so less of the tail counts.
+        """
+        memories = self.memories.clip(max=max(1, _LONGEST_MEMORY * self.count / n_segments))
+        roots = np.sqrt(self.variances * memories * (1 + _DOUBT / self.count))
+        spreads = np.linalg.eigvalsh(self.correlations * np.outer(roots, roots))
+        rarity = math.log(1 + self.count / math.sqrt(n_segments))
+        tail = math.sqrt(rarity) * math.hypot(*spreads) + rarity * spreads.max()
+        return float(spreads.sum() + 2 * tail)
+
+
+def white_noise(signal: Signal) -> Noise:
+    """From the median difference between neighbours, which steps and outliers hardly move."""
+    channels = len(signal.samples)
+    variances = np.zeros(channels)
+    for c, (samples, weights) in enumerate(zip(signal.samples, signal.full_weights, strict=True)):
+        samples, spreads = samples[weights > 0], 1 / weights[weights > 0]
+        sizes = np.abs(np.diff(samples)) / np.sqrt(spreads[:-1] + spreads[1:])
+        if sizes.any():
+            variances[c] = (np.median(sizes) / _MEDIAN_OF_NORMAL) ** 2
+        if sizes.any() and not sizes.all():  # coarse rounding can make the median zero
+            limit = _ROUNDED_REACH * np.median(sizes[sizes > 0])
+            variances[c] = max(variances[c], np.mean(sizes.clip(max=limit) ** 2))
+    return Noise(int(signal.is_measured.sum()), variances, np.ones(channels), np.eye(channels))
+
+
+def noise_left(signal: Signal, steps: Steps) -> Noise:
+    """Take the residual of a fit for noise in which each sample depends on the one before."""
+    residuals = np.sqrt(signal.full_weights) * (signal.samples - steps.paint())
+    variances, memories = np.zeros(len(residuals)), np.ones(len(residuals))
+    for c, (row, weights) in enumerate(zip(residuals, signal.full_weights, strict=True)):
+        if squares := dot(row, row):
+            row /= math.sqrt(squares)
+            known = row[weights > 0]
+            variances[c] = squares * _unevenness(known) / max(len(known) - len(steps.starts), 1)
+            correlation = dot(known[1:], known[:-1])
+            memories[c] = max((1 + correlation) / (1 - correlation), 1)
+    correlations = np.einsum("ci,di->cd", residuals, residuals)
+    return Noise(int(signal.is_measured.sum()), variances, memories, correlations)
+
+
+def _unevenness(residual: np.ndarray) -> float:
+    """How far the variance in the noisy stretches, where false jumps arise, exceeds the mean."""
+    squares = np.diff(residual) ** 2
+    if not squares.any():
+        return 1.0
+    ratio = dot(squares[2:], squares[:-2]) * len(squares) / squares.sum() ** 2
+    return max(1.0, ratio - _UNEVEN_BY_CHANCE / math.sqrt(len(squares)))
