@@ -51,7 +51,7 @@ def run_demo(run: Run, size: int, views: int, noise: float, **options: Any) -> N
     scores = {name: "PSNR {psnr:.1f} dB, SSIM {ssim:.3f}".format(**merits[name]) for name in merits}
 
     def draw(figure: "Figure") -> None:
-        figure.set(layout_engine="constrained", size_inches=(3 * PANEL_INCHES, PANEL_INCHES + 0.6))
+        figure.set(layout_engine="constrained", size_inches=(3 * PANEL_INCHES, PANEL_INCHES + 0.8))
         panels = {f"Phantom\nscanned from {views} views": truth}
         panels |= {f"{_TITLES[name]}\n{scores[name]}": image for name, image in images.items()}
         for axes, (title, image) in zip(figure.subplots(1, 3), panels.items(), strict=True):

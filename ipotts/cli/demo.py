@@ -16,8 +16,8 @@ from ipotts.cli._run import Run, running
 @click.option(
     "--noise",
     type=types.NOT_NEGATIVE,
-    default=0.01,
-    help="Its standard deviation, as a share of the largest measurement; 0.01 by default.",
+    default=0.005,
+    help="Its standard deviation, as a share of the largest measurement; 0.005 by default.",
 )
 @options.gamma
 @options.machine

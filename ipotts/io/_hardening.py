@@ -6,6 +6,7 @@ measurements give a better reconstruction.
 """
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -24,11 +25,14 @@ _ROUNDS = 30
 _FLATNESS = 0.01
 _SMOOTHING = 0.03
 # Stage by stage, how hard values are pushed to 0 or 1. Pushing early would freeze a wrong shape.
-_PUSHES = (0.0, 0.3, 1.0, 1.0, 2.0)
-# A narrow arc has false optima, so start from no hardening and from strong hardening.
-_STARTS = (0.0, 0.6)
-_CLOSE_FIT = 0.01  # after which no other start is tried
-_LEVEL_PERCENTILE = 90
+_PUSHES = (0.0, 0.5, 1.5)
+_REFITS = 3
+# A narrow arc has false optima, so several values are tried for the material: these shares of the
+# typical value in an unbounded reconstruction, made with a middling correction.
+_LEVELS = (1.0, 0.88, 1.13, 0.77, 1.28)
+_NUDGES = (1.06, 0.94, 1.03, 0.97, 1.0, 1.0)  # of the best one's paths, to leave its optimum
+_FIRST_HARDENING = 0.4
+_CLOSE_FIT = 0.008  # after which no other value is tried
 
 
 class Fit(NamedTuple):
@@ -38,41 +42,53 @@ class Fit(NamedTuple):
     misfit: float
 
 
+class _Guess(NamedTuple):
+    """A two-valued image, with the corrected measurements that fit its paths best."""
+
+    image: np.ndarray
+    lengths: np.ndarray
+    fit: Fit
+
+
 def find_hardening(sinogram: np.ndarray, geometry: Geometry) -> Fit:
     """Fit an object of one material to a sinogram whose air is at 0."""
-    top = float(np.percentile(sinogram, 99.5))
-    best = Fit(0.0, np.inf)
-    if top <= 0:
-        return best
-    linear, square, operator = _coarse(sinogram / top, geometry)
-    for start in _STARTS:
-        if best.misfit > _CLOSE_FIT:
-            best = min(best, _alternate(linear, square, operator, start), key=lambda f: f.misfit)
-    return Fit(best.hardening / top, best.misfit)
-
-
-def _alternate(
-    linear: np.ndarray, square: np.ndarray, operator: Radon | FanBeam, start: float
-) -> Fit:
     from skimage.filters import threshold_otsu
 
-    width = max(1, np.count_nonzero(linear > 0.05, axis=1).max()) * operator.pixel_size
-    lengths = (linear + start * square) * width / (1 + start)
-    image = _reconstruct(operator, lengths, np.zeros(operator.domain_shape), 0.0, np.inf)
-    if np.ptp(image) == 0:
+    top = float(np.percentile(sinogram, 99.5))
+    if top <= 0:
         return Fit(0.0, np.inf)
-    # Missing views smear the object, so its own value is among the highest.
-    level = np.percentile(image[image > threshold_otsu(image)], _LEVEL_PERCENTILE)
-    image, lengths = np.minimum(image / level, 1), lengths / level
+    linear, square, operator = _coarse(sinogram / top, geometry)
     powers = np.column_stack([linear.ravel(), square.ravel()])
-    for push in _PUSHES:
-        image = _reconstruct(operator, lengths, image, push, 1.0)
+
+    def improve(image: np.ndarray, lengths: np.ndarray, pushes: Sequence[float]) -> _Guess:
+        for push in pushes:
+            image = _reconstruct(operator, lengths, image, push, 1.0)
         paths = operator(_two_valued(image))
         factors = nnls(powers, paths.ravel())[0]
         if factors[0] <= 0:
-            return Fit(0.0, np.inf)
-        lengths = (powers @ factors).reshape(linear.shape)
-    return Fit(float(factors[1] / factors[0]), float(np.std(lengths - paths) / paths.max()))
+            return _Guess(image, lengths, Fit(0.0, np.inf))
+        lengths = (powers @ factors).reshape(paths.shape)
+        misfit = float(np.std(lengths - paths) / paths.max())
+        return _Guess(image, lengths, Fit(float(factors[1] / factors[0] / top), misfit))
+
+    width = max(1, np.count_nonzero(linear > 0.05, axis=1).max()) * operator.pixel_size
+    lengths = (linear + _FIRST_HARDENING * square) * width
+    free = _reconstruct(operator, lengths, np.zeros(operator.domain_shape), 0.0, np.inf)
+    if np.ptp(free) == 0:
+        return Fit(0.0, np.inf)
+    guesses = []
+    for level in np.multiply(_LEVELS, np.median(free[free > threshold_otsu(free)])):
+        guesses.append(improve(np.minimum(free / level, 1), lengths / level, _PUSHES))
+        if guesses[-1].fit.misfit <= _CLOSE_FIT:
+            break
+    best = min(guesses, key=lambda guess: guess.fit.misfit)
+    for factor in _NUDGES:
+        if best.fit.misfit > _CLOSE_FIT:
+            nudged = improve(best.image, best.lengths * factor, _PUSHES)
+            best = min(best, nudged, key=lambda guess: guess.fit.misfit)
+    for _ in range(_REFITS):
+        best = improve(best.image, best.lengths, _PUSHES[1:2])
+    return best.fit
 
 
 def _reconstruct(
@@ -80,9 +96,16 @@ def _reconstruct(
 ) -> np.ndarray:
     """Lower the ramp-filtered misfit + flatness·(total variation + push·Σ u(1 − u))."""
     ramp = operator.preconditioner(0.0)
+    offsets = np.arange(len(start)) - (len(start) - 1) / 2
+    seen = np.hypot(offsets, offsets[:, None]) <= len(start) / 2  # the field of view
 
-    def objective(flat: np.ndarray) -> tuple[float, np.ndarray]:
-        image = flat.reshape(start.shape)
+    def embedded(values: np.ndarray) -> np.ndarray:
+        image = np.zeros(start.shape)
+        image[seen] = values
+        return image
+
+    def objective(values: np.ndarray) -> tuple[float, np.ndarray]:
+        image = embedded(values)
         residual = operator(image) - lengths
         filtered = ramp(residual)
         down = np.diff(image, axis=0, append=image[-1:])
@@ -91,11 +114,11 @@ def _reconstruct(
         bend = np.diff(down / size, axis=0, prepend=0) + np.diff(across / size, axis=1, prepend=0)
         prior = np.sum(size + push * image * (1 - image))
         gradient = operator.adjoint(filtered) + _FLATNESS * (push * (1 - 2 * image) - bend)
-        return np.sum(residual * filtered) / 2 + _FLATNESS * prior, gradient.ravel()
+        return np.sum(residual * filtered) / 2 + _FLATNESS * prior, gradient[seen]
 
     options = {"maxiter": _ROUNDS, "maxcor": 4}
-    found = minimize(objective, start.ravel(), jac=True, bounds=Bounds(0, high), options=options)
-    return found.x.reshape(start.shape)
+    found = minimize(objective, start[seen], jac=True, bounds=Bounds(0, high), options=options)
+    return embedded(found.x)
 
 
 def _two_valued(image: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ _LONGEST_PREAMBLE = 1000
 _SUMMARY = re.compile(
     r"(grand )?(totals?|sum|summe|gesamt|mean|average|avg|median|min|max|std|count)\W*", re.I
 )
+_DAMAGED = re.compile(r"[-+]?inf(inity)?|([<>~≈]|about|approx\.?|ca\.?) ?[-+]?[\d.,]+", re.I)
 _UNIT = re.compile(r"[(\[].*[)\]]|.{0,3}|\S+/\S+")
 
 
@@ -36,6 +37,11 @@ def divide(rows: list[Row], comments: Sequence[Row], delimiter: str) -> Parts:
     layout = _Layout(sample)
     start, stop = layout.start(rows), layout.stop(rows)
     above, body, notes = rows[:start], rows[start:stop], []
+    if above and _has_dashes_for_units(body):
+        notes.append(f"took the dashes in line {body[0].line} for units")
+        body = body[1:]
+    if above and body and any(re.search(r"\d$", cell) for cell in layout.values(above[-1].cells)):
+        notes.append(f"took line {above[-1].line} ({_first(above[-1].cells)[:40]!r}) for a heading")
     if not body:
         raise ValueError("it holds no rows of numbers")
     if stop < len(rows):
@@ -78,6 +84,8 @@ class _Layout:
         if self.starts_with_digit and re.fullmatch(r"[^A-Za-z]*\d[^A-Za-z]*", cells[0]):
             return False
         values = self.values(cells)
+        if any(map(_DAMAGED.fullmatch, values)):
+            return False
         if any(map(is_text, values)):
             return not is_number(values[0]) or is_text(cells[0])
         return self.starts_with_digit and is_text(cells[0]) and not re.match(r"\W*\d", cells[0])
@@ -113,6 +121,13 @@ class _Layout:
                 break
             stop -= 1
         return stop
+
+
+def _has_dashes_for_units(body: Sequence[Row]) -> bool:
+    """Whether the first row is only dashes, which no later row uses for a missing value."""
+    if len(body) < 2 or set(body[0].cells) - {""} != {"-"}:
+        return False
+    return not any("-" in row.cells for row in body[1:])
 
 
 def _is_default_pandas_header(rows: Sequence[Row]) -> bool:

@@ -18,7 +18,7 @@ Auto = Literal["auto"]
 # By how much hardening may change the longest path, as a share of it. The estimate cannot tell
 # less from none, and more is not physical.
 _CREDIBLE_HARDENING = (0.1, 2.0)
-_ONE_MATERIAL = 0.03  # the largest misfit, as a share of the longest path
+_ONE_MATERIAL = 0.022  # the largest misfit, as a share of the longest path
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,7 +22,7 @@ from ipotts.io._stored import (
     require_room,
 )
 
-_ALPHA = (tifffile.EXTRASAMPLE.ASSOCALPHA, tifffile.EXTRASAMPLE.UNASSALPHA)
+_ALPHA = {tifffile.EXTRASAMPLE.ASSOCALPHA, tifffile.EXTRASAMPLE.UNASSALPHA}
 _CLASSIC_LIMIT = 2**32 - 2**25  # bytes of pixels that leave room for the tags in a classic TIFF
 
 
@@ -95,9 +95,10 @@ def _needs_rendering(tiff: tifffile.TiffFile, page: Any) -> bool:
     """Whether the stored numbers are not yet the picture."""
     if page.photometric == PHOTOMETRIC.PALETTE:
         return not tiff.is_imagej  # ImageJ's palettes only colour the display of measured values
-    turned = page.tags.valueof("Orientation", 1) != 1 and len(tiff.pages) == 1
-    coded = (PHOTOMETRIC.SEPARATED, PHOTOMETRIC.YCBCR, PHOTOMETRIC.CIELAB)
-    return turned or page.photometric in coded or (page.bitspersample == 1 and len(tiff.pages) == 1)
+    if page.photometric == PHOTOMETRIC.YCBCR:
+        return page.compression != tifffile.COMPRESSION.JPEG  # whose decoder gives RGB
+    coded = (PHOTOMETRIC.SEPARATED, PHOTOMETRIC.CIELAB)
+    return page.photometric in coded or (page.bitspersample == 1 and len(tiff.pages) == 1)
 
 
 def _describe(
@@ -124,19 +125,31 @@ def _describe(
     channel_axis = marked[-1] if marked else None
     attrs = keep_attributes((tiff.shaped_metadata or [{}])[0]) | _voxel_size(tiff, page, axes)
     stored = StoredArray(path, shape, series.dtype, read, channel_axis, attrs)
-    notes: list[str] = []
-    if page.photometric == PHOTOMETRIC.MINISWHITE and series.dtype.kind == "u":
-        pixels = (2**page.bitspersample - 1) - stored[...]
-        notes.append("inverted the values, since the file stores white as 0")
-    elif axes[-1] == "S" and shape[-1] in (2, 4) and set(page.extrasamples) & set(_ALPHA):
-        pixels = stored[...]
-        pixels = _picture.apply_alpha(pixels[..., :-1], pixels[..., -1:], notes)
-        notes = ["dropped the alpha channel"]
-        if shape[-1] == 2:
-            pixels, channel_axis = pixels[..., 0], None
-    else:
+    return _as_shown(stored, page, axes)
+
+
+def _as_shown(stored: StoredArray, page: Any, axes: str) -> StoredArray:
+    """Apply the tags that change how the numbers are to be seen. Such files are read whole."""
+    inverted = page.photometric == PHOTOMETRIC.MINISWHITE and stored.dtype.kind == "u"
+    has_alpha = "S" in axes and page.samplesperpixel in (2, 4) and set(page.extrasamples) & _ALPHA
+    orientation = page.tags.valueof("Orientation", 1) if set(axes) <= set("YXS") else 1
+    if not (inverted or has_alpha or orientation in _picture.TURNED):
         return stored
-    return in_memory(path, pixels, channel_axis=channel_axis, attrs=attrs, notes=tuple(notes))
+    pixels, channel_axis, notes = stored[...], stored.channel_axis, list[str]()
+    if "S" in axes and channel_axis == axes.index("S"):
+        pixels, channel_axis = np.moveaxis(pixels, channel_axis, -1), pixels.ndim - 1
+    if orientation in _picture.TURNED:
+        pixels = _picture.upright(pixels, orientation)
+        notes.append(_picture.TURNED_NOTE)
+    if has_alpha:
+        pixels = _picture.apply_alpha(pixels[..., :-1], pixels[..., -1:], notes)
+        if pixels.shape[-1] == 1:
+            pixels, channel_axis = pixels[..., 0], None
+    if inverted:
+        pixels = (2**page.bitspersample - 1) - pixels
+        notes.append("inverted the values, since the file stores white as 0")
+    details = {"channel_axis": channel_axis, "attrs": stored.attrs, "notes": tuple(notes)}
+    return in_memory(stored.path, pixels, **details)
 
 
 def _voxel_size(tiff: tifffile.TiffFile, page: Any, axes: str) -> dict[str, Any]:
@@ -174,21 +187,4 @@ def _decode(tiff: tifffile.TiffFile, path: Path, number: int) -> np.ndarray:
     page = tiff.pages[number].aspage()
     assert page.dtype is not None
     require_room(path, page.shape, page.dtype)
-    if (
-        page.compression in tifffile.TIFF.DECOMPRESSORS
-        and page.predictor in tifffile.TIFF.UNPREDICTORS
-    ):
-        try:
-            return page.asarray()
-        except ImportError:  # tifffile finds out late that a codec is absent
-            pass
-    # tifffile leaves LZW and JPEG to the optional imagecodecs; Pillow decodes the usual cases.
-    pixels = _picture.decode_page(path, number)
-    if pixels is None or pixels.shape != page.shape or not _holds(pixels.dtype, page.dtype):
-        name = getattr(page.compression, "name", page.compression)
-        raise ImportError(f"{path} has {name} compression; run: pip install imagecodecs")
-    return pixels.astype(page.dtype)
-
-
-def _holds(decoded: np.dtype, stored: np.dtype) -> bool:
-    return decoded.kind == stored.kind and decoded.itemsize >= stored.itemsize
+    return page.asarray()

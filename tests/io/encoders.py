@@ -1,0 +1,31 @@
+"""Files written from the formats' specifications, where no installed library writes them."""
+
+import struct
+import zlib
+
+import h5py
+import numpy as np
+
+
+def write_png(path, pixels, size=None):
+    """A 16-bit PNG of one to four channels. `size` makes the header lie."""
+    height, width, channels = pixels.shape
+    header = struct.pack(
+        ">IIBBBBB", *(size or (width, height)), 16, (0, 4, 2, 6)[channels - 1], 0, 0, 0
+    )
+    rows = b"".join(b"\0" + row.astype(">u2").tobytes() for row in pixels)
+    with path.open("wb") as file:
+        file.write(b"\x89PNG\r\n\x1a\n")
+        for kind, body in [(b"IHDR", header), (b"IDAT", zlib.compress(rows)), (b"IEND", b"")]:
+            file.write(struct.pack(">I", len(body)) + kind + body)
+            file.write(struct.pack(">I", zlib.crc32(kind + body)))
+
+
+def write_mat73(path, variables):
+    """MATLAB's HDF5: a text block in front, and axes in reverse order."""
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, value in variables.items():
+            dataset = file.create_dataset(name, data=np.atleast_2d(value).T)
+            dataset.attrs["MATLAB_class"] = np.bytes_("double")
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\x02IM")
