@@ -9,6 +9,7 @@ from ipotts import __version__
 from ipotts.cli._program import Program
 from ipotts.cli.deblur import deblur
 from ipotts.cli.demo import demo
+from ipotts.cli.partition import partition
 from ipotts.cli.segment import segment
 from ipotts.cli.steps import steps
 from ipotts.cli.tomo import tomo
@@ -18,6 +19,7 @@ __all__ = ["main"]
 _COMMANDS = [
     deblur,
     demo,
+    partition,
     segment,
     steps,
     tomo,

@@ -8,10 +8,15 @@ from numpy.lib.array_utils import normalize_axis_index
 
 from ipotts.convex._problem import real_array
 
-# k-means only provides a start, so it runs on a sample. More restarts miss small classes less often.
+# k-means only provides a start, so it runs on a sample. More restarts miss fewer small classes.
 _SAMPLE_SIZE = 20_000
 _RESTARTS = 4
 _LLOYD_ROUNDS = 15
+# Gamma over the mean squared distance of a pixel from its nearest mean. Less leaves specks in
+# noisy images; more loses the details of photographs.
+_GAMMA_PER_MISFIT = 4.0
+# Relative to the means' squared range. Without noise, gamma 0 would leave missing pixels arbitrary.
+_LEAST_MISFIT = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +90,13 @@ def starting_means(pixels: Pixels, n_labels: int, fixed: np.ndarray | None) -> n
     found = min(trials, key=lambda trial: trial[0])[1] + centre
     means[~seeded] = found[np.argsort(found.sum(axis=1))]
     return means
+
+
+def automatic_gamma(pixels: Pixels, means: np.ndarray) -> float:
+    """A price for interfaces in proportion to what `means` leave unexplained."""
+    misfit = pixels.costs(means).min(axis=0).sum() / pixels.known.any(axis=0).sum()
+    least = _LEAST_MISFIT * np.ptp(means, axis=0).max() ** 2
+    return _GAMMA_PER_MISFIT * float(max(misfit, least))
 
 
 def _k_means(

@@ -20,6 +20,9 @@ _MOMENTUM = 0.8
 # A wider choice finds slightly lower energies on larger graphs.
 _DOUBT = 0.5
 _MOST_EXPANSION_ROUNDS = 2
+# Expansion moves take the time of two sweeps and leave about a third of the gap, so they are tried
+# as soon as the gap is within this factor of the tolerance.
+_WITHIN_REACH = 2.5
 
 
 class MessagePassing(Solver):
@@ -44,7 +47,7 @@ class MessagePassing(Solver):
         self.metric = metric.matrix / metric.smallest, metric.is_ordered
         self.weights = self._sheared(model.weights[:, None] * metric.smallest)[:, :, 0]
         self.messages = np.zeros((depth, width, used.sum(), model.n_labels, height), np.float32)
-        self.previous = np.zeros_like(self.messages)
+        self.previous = np.zeros(self.messages.shape, np.float32)
         self.terms = np.zeros(depth * (width + self.skew * (height - 1)))
         z, y, x = np.indices(self.grid, sparse=True)
         self.places = ((z * width + (x + self.skew * y) % width) * height + y).reshape(-1, width)
@@ -62,10 +65,12 @@ class MessagePassing(Solver):
         self.costs = self._sheared(problem.excess)
         self.plausible = np.zeros(self.costs.shape, bool)
         self.lower, self.momentum, self.age = problem.offset, 0.0, 0
+        self.polished_at: int | None = None
 
     def step(self, last: bool) -> None:
-        fields = self.messages.ravel(), self.previous.ravel()
-        for_ranges(extrapolate, self.messages.size, *fields, np.float32(self.momentum), cost=0.3)
+        if self.age:
+            fields = self.messages.ravel(), self.previous.ravel(), np.float32(self.momentum)
+            for_ranges(extrapolate, self.messages.size, *fields, cost=0.3)
         self._sweep(send_messages, 1, self.plausible, _DOUBT)
         before, self.lower = self.lower, self._sweep(send_messages, -1, self.plausible, _DOUBT)
         self.momentum = _MOMENTUM if self.age and self.lower > before else 0.0
@@ -74,10 +79,15 @@ class MessagePassing(Solver):
     def certify(self, record: Record) -> None:
         record.lower = max(record.lower, self.lower)
         record.offer_labels(*self._decode())
+        near = self.tol < record.gap <= _WITHIN_REACH * self.tol
+        if near and self.age and self.polished_at is None:
+            self.polish(record)
 
     def polish(self, record: Record) -> None:
         assert record.labels is not None
-        problem, labels = self.problem, record.labels.copy()
+        if self.polished_at == self.age:
+            return
+        problem, labels, self.polished_at = self.problem, record.labels.copy(), self.age
         if self.model.n_labels == 2:
             # A single cut over all pixels is then exact, and its value is a bound as well.
             labels = (problem.excess[:, 0] == np.inf).astype(np.int32)

@@ -9,6 +9,8 @@ import numpy as np
 _DECIDED = 0.9
 # Finite differences spread a slanted interface over about this many pixels on either side.
 _INTERFACE_WIDTH = 2
+# Long interfaces blur a little further, into less than this share of an image.
+_STRAY_SHARE = 0.01
 
 
 def relative_gap(upper: float, lower: float) -> float:
@@ -67,15 +69,16 @@ class Partition:
 
     @property
     def binary(self) -> bool:
-        """Whether `soft` is a labelling, apart from two pixels of blur along the interfaces.
+        """Whether `soft` is a labelling, but for blur along the interfaces.
 
+        That is, less than 1 % of the pixels are undecided and over two pixels from an interface.
         If not, several labellings are equally good or the relaxation is not tight.
         """
         from scipy.ndimage import maximum_filter, minimum_filter
 
         size = 2 * _INTERFACE_WIDTH + 1
         interior = maximum_filter(self.labels, size) == minimum_filter(self.labels, size)
-        return not np.any(self.undecided & interior)
+        return bool(np.mean(self.undecided & interior) < _STRAY_SHARE)
 
     def __repr__(self) -> str:
         return (

@@ -10,18 +10,13 @@ from numpy.typing import ArrayLike
 
 from ipotts.convex._choice import check_run_options, choose_solver
 from ipotts.convex._driver import Iterate, Run
-from ipotts.convex._means import Pixels, make_pixels, starting_means
+from ipotts.convex._means import Pixels, automatic_gamma, make_pixels, starting_means
 from ipotts.convex._problem import check_gamma, float_type, make_model, make_problem, real_array
 from ipotts.convex._result import Partition
 from ipotts.convex._solver import Record
 from ipotts.model.progress import progress_bar
 from ipotts.operators._runtime.threads import using_workers
 
-# Gamma over the mean squared distance of a pixel from its nearest mean. Less leaves specks in
-# noisy images; more loses the details of photographs.
-_GAMMA_PER_MISFIT = 4.0
-# Relative to the means' squared range. Without noise, gamma 0 would leave missing pixels arbitrary.
-_LEAST_MISFIT = 1e-6
 # While the means still move, labels are wanted to this gap only. Less wastes iterations.
 _LOOSE_TOL = 0.02
 # Rounds end as a rule within ten. The limit ends the cycles that inexact labels make possible.
@@ -97,9 +92,7 @@ def segment(
     method = choose_solver(model, solver, tol)
     values = starting_means(pixels, model.n_labels, model.fixed) if given is None else given
     if automatic:
-        misfit = pixels.costs(values).min(axis=0).sum() / pixels.known.any(axis=0).sum()
-        least = _LEAST_MISFIT * np.ptp(values, axis=0).max() ** 2
-        price = _GAMMA_PER_MISFIT * float(max(misfit, least))
+        price = automatic_gamma(pixels, values)
         model = replace(model, weights=price * model.weights)
     with using_workers(workers), progress_bar(progress, "segment") as report:
         problem = make_problem(model, pixels.costs(values))
