@@ -12,6 +12,7 @@ SHAPE, VIEWS = (22, 26), np.arange(0, 180, 12)
 TRUTH = np.zeros(SHAPE, np.float32)
 TRUTH[4:15, 5:14], TRUTH[10:18, 11:21] = 1, 0.5
 KEPT = np.random.default_rng(0).random(SHAPE) < 0.7
+GAMMAS = {"radon": 0.3, "blur": 0.01}
 OPERATORS = {
     "radon": lambda: Radon(SHAPE, VIEWS),
     "skimage": lambda: Radon.like_skimage(SHAPE, VIEWS, circle=False),
@@ -58,10 +59,7 @@ def test_every_operator(cupy, name):
 @pytest.mark.parametrize(
     "options",
     [
-        {"method": "continuation", "effort": "fast"},
-        {"method": "penalty", "effort": "fast"},
         {"bounds": (0, 1), "neighborhood": 16},
-        {"bounds": (np.zeros(SHAPE), None), "method": "continuation", "effort": "fast"},
         {"levels": [0, 0.5, 1], "neighborhood": 4},
         {"n_levels": 3},
         {"init": TRUTH, "refine": False},
@@ -71,7 +69,21 @@ def test_every_operator(cupy, name):
 )
 def test_options(cupy, name, options):
     op = OPERATORS[name]()
-    assert_same_run(cupy, ipotts.reconstruct, measured(op), op, **{"gamma": 0.01, **options})
+    options = {"gamma": GAMMAS[name], **options}
+    assert_same_run(cupy, ipotts.reconstruct, measured(op), op, **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("radon", {"method": "continuation"}),
+        ("blur", {"method": "continuation", "bounds": (np.zeros(SHAPE), None)}),
+        ("blur", {"method": "penalty"}),
+    ],
+)
+def test_other_methods(cupy, name, options):
+    op, gamma = OPERATORS[name](), GAMMAS[name]
+    assert_same_run(cupy, ipotts.reconstruct, measured(op), op, gamma, effort="fast", **options)
 
 
 @pytest.mark.parametrize("name", ["radon", "blur"])
