@@ -44,7 +44,9 @@ class Sweep:
             return
         flat = (*targets.shape[:2], -1)
         bundles = self._lines, self._directions, self._strides, self._longest
-        problem = penalty * self._weights, channel_token(targets.shape[1]), levels
+        # Numba leaves out the branch of an argument that is None, which saves compiling it.
+        channels = channel_token(targets.shape[1]) if levels is None else None
+        problem = penalty * self._weights, channels, levels
         cost = _NS_PER_SAMPLE * targets.size / len(self._lines)
         arrays = targets.reshape(flat), out.reshape(flat)
         for_ranges(_solve_bundles, len(self._lines), *bundles, *problem, *arrays, cost=cost)
@@ -84,7 +86,7 @@ def _exchange(
     stretch = longest if stride == 1 else _BUNDLE
     for c in range(len(image)):
         for top in range(0, longest, stretch):
-            for b in range(_BUNDLE):
+            for b in range(len(bundle)):  # a constant would be unrolled, at seconds of compiling
                 first, line, channel = lines[0, b] + top * stride, bundle[b, c, top:], image[c]
                 for k in range(min(stretch, lines[1, b] - top)):
                     if gather:
@@ -128,18 +130,18 @@ def _solve_bundles(
     targets: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    bundle = np.empty((_BUNDLE, len(channels), longest + _BUNDLE), targets.dtype)
-    work, chosen = make_workspace(longest, len(channels)), np.empty(longest, np.int64)
+    bundle = np.empty((lines.shape[2], targets.shape[1], longest + _BUNDLE), targets.dtype)
+    work, chosen = make_workspace(longest, targets.shape[1]), np.empty(longest, np.int64)
     for i in range(start, stop):
         s = directions[i]
         _exchange(targets[s], lines[i], strides[s], bundle, True)
-        for b in range(_BUNDLE):
+        for b in range(lines.shape[2]):
             n = lines[i, 1, b]
             if levels is not None:
                 choose_levels(bundle[b], None, None, levels, penalties[s], False, chosen[:n])
-                for c in range(len(channels)):
+                for c in range(levels.shape[1]):
                     for k in range(n):
                         bundle[b, c, k] = levels[chosen[k], c]
-            elif n > 1:
+            if channels is not None and n > 1:
                 _fit_means(bundle[b], n, penalties[s], channels, work)
         _exchange(out[s], lines[i], strides[s], bundle, False)
