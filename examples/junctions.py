@@ -11,13 +11,15 @@ COLOURS = np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 1]], float)
 options = parse()
 size = 32 if options.small else 96
 y, x = np.indices((size, size)) - (size - 1) / 2
-turn, missing = np.arctan2(x, y) / (2 * np.pi) % 1, np.hypot(x, y) < 0.4 * size
-# The diagonal cross has two equally short completions, so the relaxed solution is their mixture.
-cases = [(3, 0), (4, 0), (4, 1 / 8)]
+angle, missing = np.degrees(np.arctan2(x, y)) % 360, np.hypot(x, y) < 0.4 * size
+# A cross has two shortest completions, each with two triple junctions. Uneven angles pick one;
+# otherwise the relaxed solution is their mixture.
+cases = [(0, 120, 240), (40, 140, 220, 320), (45, 135, 225, 315)]
 
 figure, axes = plt.subplots(3, 4, figsize=(12, 10), layout="constrained")
-for row, (n_labels, rotation) in zip(axes, cases, strict=True):
-    sectors = (n_labels * (turn + rotation)).astype(int) % n_labels
+for row, arms in zip(axes, cases, strict=True):
+    n_labels = len(arms)
+    sectors = np.digitize(angle, arms) % n_labels
     row[0].imshow(np.where(missing[..., None], 0.5, COLOURS[sectors]))
     row[0].set_title(f"{n_labels} regions, grey is missing")
     costs, fixed = np.zeros((n_labels, size, size)), np.where(missing, -1, sectors)

@@ -13,15 +13,16 @@ sectors = (3 * (np.arctan2(x, y) / (2 * np.pi) % 1)).astype(int)
 # Each sector is as near to two of red, green and blue as can be. Half of each then pays half the
 # price of every interface, which no labelling can match (Chambolle, Cremers and Pock, 2012).
 image = np.where(np.hypot(x, y)[..., None] < 0.3 * size, 0.5, 1 - np.eye(3)[sectors])
-result = convex.segment(image, gamma=2.0, means=np.eye(3), channel_axis=-1, tol=1e-6)
+costs = np.array([np.sum((image - colour) ** 2, axis=2) for colour in np.eye(3)])
+result = convex.partition(costs - costs.min(axis=0), 2.0)
 print(result)
 
 panels = {
     "input": image,
-    f"relaxed solution, binary: {result.binary}\ngap {result.gap:.4%}": np.dstack(result.soft),
-    f"best labelling found\nlabel gap {result.label_gap:.2%}": np.eye(3)[result.labels],
+    f"relaxed solution, binary: {result.binary}\ngap {result.gap:.2%}": np.dstack(result.soft),
+    f"best labelling found\nlabel gap {result.label_gap:.0%}": np.eye(3)[result.labels],
 }
-figure, axes = plt.subplots(1, 3, figsize=(10, 4), layout="constrained")
+figure, axes = plt.subplots(1, 3, figsize=(10, 4.2), layout="constrained")
 for axis, (title, picture) in zip(axes, panels.items(), strict=True):
     axis.imshow(picture)
     axis.set(title=title, xticks=[], yticks=[])

@@ -9,12 +9,12 @@ from skimage.measure import marching_cubes
 from ipotts import convex
 
 options = parse()
-size = 14 if options.small else 36
+size = 14 if options.small else 32
 position = np.indices((size,) * 3) - (size - 1) / 2
 outward = np.concatenate([position, -position])
 fixed = np.where(outward.max(axis=0) == (size - 1) / 2, outward.argmax(axis=0), -1)
 # In a cube the central square can face three ways. Slightly flat voxels choose one of them.
-result = convex.partition(np.zeros(outward.shape), 1.0, fixed=fixed, spacing=(1, 1.1, 1.1))
+result = convex.partition(np.zeros(outward.shape), 1.0, fixed=fixed, spacing=(1, 1.2, 1.2))
 print(result)
 
 colours = plt.get_cmap("tab10")(np.arange(6))[:, :3]

@@ -33,7 +33,7 @@ for interaction, gamma in INTERACTIONS:
     name = interaction if isinstance(interaction, str) else f"truncated at {interaction[1]}"
     maps[f"{name}, label gap {result.label_gap:.2%}"] = result.labels
 
-figure, axes = plt.subplots(2, 3, figsize=(13, 6.8), layout="constrained")
+figure, axes = plt.subplots(2, 3, figsize=(13, 7.2), layout="constrained")
 axes[0, 0].imshow(left)
 axes[0, 0].set_title("left view")
 axes[0, 1].imshow(truth, vmin=0, vmax=len(costs))

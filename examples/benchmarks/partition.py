@@ -81,7 +81,7 @@ def by_solver(size: int) -> Iterator[list[object]]:
             solve = partial(convex.partition, costs, GAMMA, **options)
             solve(max_iter=3)
             seconds, result = timed(solve, repeats=1, warm=False)
-            peak = peak_bytes(partial(solve, max_iter=30))
+            peak = peak_bytes(solve)
             yield [
                 *(n_labels, relaxation, result.solver, result.iterations, f"{seconds:.2f}"),
                 *(f"{peak / 2**20:.1f}", f"{result.gap:.1e}", f"{result.label_gap:.2%}"),
@@ -115,7 +115,7 @@ def main(small: bool = False) -> None:
         by_solver(size // 2),
     )
     print_table(
-        "Peak bytes for each label of each pixel",
+        "Peak bytes for each label of each pixel, in the first 12 iterations",
         ["pixels", "labels", *(", ".join(method) for method in METHODS)],
         memory([32, 64] if small else [128, 256, 512]),
     )

@@ -28,7 +28,7 @@ class Dykstra(SaddleSolver):
             self.distances[i, j] = metric.pair_distances / metric.smallest
         self.sweep_precision = 1e-3
 
-    def step(self, last: bool) -> None:
+    def iterate(self, last: bool) -> None:
         model = self.model
         self.descend(1.0)
         if self.group:  # on level sets the projection is direct

@@ -21,7 +21,7 @@ class MaxFlow(SaddleSolver):
         super().__init__(problem, tol)
         self.source = np.zeros_like(self.radii)
 
-    def step(self, last: bool) -> None:
+    def iterate(self, last: bool) -> None:
         penalty = self.real(self.balance.primal_step)
         fields = self.primal, self.leading, self.source, self.dual, self.costs
         self.over_rows(terminal_step, *fields, self.model.behind, self.faces, penalty)

@@ -49,7 +49,7 @@ class PrimalDual(SaddleSolver):
     def bytes_per_pixel(cls, model: Model, tol: float) -> float:
         return super().bytes_per_pixel(model, tol) + pair_bytes_per_pixel(model, tol)
 
-    def step(self, last: bool) -> None:
+    def iterate(self, last: bool) -> None:
         relax = 1.0 if last else _OVER_RELAXATION  # a plain step ends on feasible fields
         self.descend(relax)
         if self.group:

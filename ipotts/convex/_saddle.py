@@ -1,11 +1,13 @@
 """What the solvers of the finite-difference relaxations share: fields, step sizes and bounds."""
 
+from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ipotts.convex import _bounds, _rounding
+from ipotts.convex._average import Average
 from ipotts.convex._balance import Balance
 from ipotts.convex._dual_steps import ball_step
 from ipotts.convex._primal_steps import level_set_step, simplex_step
@@ -34,6 +36,8 @@ class SaddleSolver(Solver):
 
     interval = 10
     limit = "the gap has stalled, as it does at the limit of rounding errors"
+    #: Whether the method can restart from a mean of its iterates.
+    averages = True
 
     def __init__(self, problem: Problem, tol: float) -> None:
         model = problem.model
@@ -57,13 +61,13 @@ class SaddleSolver(Solver):
     @classmethod
     def bytes_per_pixel(cls, model: Model, tol: float) -> float:
         # Per label: the exact costs; the working costs, v, its extrapolation, two copies of the
-        # shares and q. Per pixel: weights, scales and labels.
-        size = np.dtype(working_type(tol)).itemsize
-        return model.n_labels * (8 + size * (5 + len(model.shape))) + 56
+        # shares, q, and the means of v and q. Per pixel: weights, scales and labels.
+        size, n_axes = np.dtype(working_type(tol)).itemsize, len(model.shape)
+        return model.n_labels * (8 + size * (5 + n_axes + cls.averages * (1 + n_axes))) + 56
 
     def set_costs(self, problem: Problem) -> None:
         super().set_costs(problem)
-        model = self.model
+        model, self.average = self.model, Average()
         # No saving in interface outweighs this cost, so the cap changes no optimum, and forbidden
         # labels need no special case.
         cap = 1 + 4 * model.weights.max() / model.unit * model.metric.largest * model.faces.sum()
@@ -72,16 +76,36 @@ class SaddleSolver(Solver):
             capped[:] = np.minimum(excess, cap * model.unit) / model.unit
         self.costs = np.diff(costs, axis=1) if self.level_sets else costs
 
+    @abstractmethod
+    def iterate(self, last: bool) -> None:
+        """The method's own iteration."""
+
+    def step(self, last: bool) -> None:
+        self.iterate(last)
+        if self.averages:
+            self.average.add(self.primal, self.dual)
+
     def certify(self, record: Record) -> None:
+        slacks = self._offer(record, self.primal, self.dual)
+        if self.average.count > 1:
+            gap = sum(self._offer(record, *self.average.fields))
+            if not self.average.restarts(min(gap, sum(slacks))):
+                return
+            if gap < sum(slacks):
+                self.primal[...], self.dual[...] = self.average.fields
+        self.adapt(record, *slacks)
+
+    def _offer(self, record: Record, primal: np.ndarray, dual: np.ndarray) -> tuple[float, float]:
+        """Improve `record` from a pair of fields. Returns the part of their gap due to each."""
         problem = self.problem
-        soft = _bounds.feasible_shares(problem, self.primal)
-        upper = _bounds.upper_bound(problem, soft, self.dual, self.precision(record))
-        lower, lagrangian = _bounds.lower_bound(problem, soft, self.dual)
+        soft = _bounds.feasible_shares(problem, primal)
+        upper = _bounds.upper_bound(problem, soft, dual, self.precision(record))
+        lower, lagrangian = _bounds.lower_bound(problem, soft, dual)
         record.lower = max(record.lower, lower)
         record.offer_shares(soft, upper)
         labels = _rounding.largest_shares(soft)
         record.offer_labels(labels, _rounding.labelling_energy(problem, labels))
-        self.adapt(record, lagrangian - lower, upper - lagrangian)
+        return lagrangian - lower, upper - lagrangian
 
     def precision(self, record: Record) -> float:
         """How exactly to solve the small problems at each pixel, given the gap so far."""

@@ -27,6 +27,7 @@ class SmoothDual(SaddleSolver):
 
     name = "smooth-dual"
     limit = 'the smoothing keeps the bounds apart; "primal-dual" has none'
+    averages = False
 
     def __init__(self, problem: Problem, tol: float) -> None:
         super().__init__(problem, tol)
@@ -39,7 +40,7 @@ class SmoothDual(SaddleSolver):
         extra = model.n_labels * (len(model.shape) - 1) * np.dtype(working_type(tol)).itemsize
         return super().bytes_per_pixel(model, tol) + extra
 
-    def step(self, last: bool) -> None:
+    def iterate(self, last: bool) -> None:
         fields = self.primal, self.extrapolated, self.costs
         sharpness = self.real(1 / self.smoothing)
         self.over_rows(soft_minimum, *fields, self.model.behind, self.faces, sharpness)

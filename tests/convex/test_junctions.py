@@ -48,7 +48,7 @@ def test_the_tight_relaxation_meets_at_120_degrees(starts):
 
 def test_the_counterexample_is_reported_as_mixed():
     costs = 1.0 * np.equal.outer(range(3), sectors(90, 210, 330)) * ~MISSING
-    result = partition(costs, 1.0)
+    result = partition(costs, 1.0, max_iter=4000)  # without restarts it takes ten times as many
     assert result.converged and not result.binary and "binary=False" in repr(result)
     assert result.undecided.mean() > 0.95 and result.label_gap > 0.1
     # Rounding must not leave the specks of a near tie: one label gives way along two radii.

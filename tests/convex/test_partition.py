@@ -64,6 +64,7 @@ def test_extreme_prices(costs, method):
     for gamma in (30, 1e4):
         dear = partition(costs, gamma, **method)
         assert np.all(dear.labels == totals.argmin())
+        assert dear.converged or method.get("solver") == "smooth-dual"
         assert dear.lower_bound <= totals.min() * (1 + 1e-12)
 
 
@@ -78,7 +79,7 @@ def test_memory_is_linear_and_as_estimated(rng, method, monkeypatch):
     def peak(*shape):
         costs = rng.random(shape)
         tracemalloc.start()
-        partition(costs, 0.1, max_iter=12, **method)
+        partition(costs, 0.3, tol=1e-4, max_iter=180, **method)
         size = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return size

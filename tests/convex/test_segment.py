@@ -28,7 +28,7 @@ def test_recovers_regions_and_colours(photo, relaxation):
 
 def test_means_move_from_their_start(rng):
     image = (TRUTH > 0) + 0.8 * rng.normal(size=TRUTH.shape)
-    start, final = segment(image, 2, 0.0), segment(image, 2, 0.6)
+    start, final = segment(image, 2, 0.0), segment(image, 2, 1.2)
     assert np.abs(start.means - [0, 1]).max() > 0.3
     np.testing.assert_allclose(final.means, [0, 1], atol=0.15)
 
