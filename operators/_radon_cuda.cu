@@ -82,7 +82,8 @@ KERNEL gather_rows(Index count, const real* lines, int n_views, int width, const
     for (Index view = 0; view < n_views; view++) {
         const real* line = lines + view * PHASES * width + j;
         const int first = firsts[view * rows + i];
-        const real near = line[fine_sample(first, width)], far = line[fine_sample(first + 1, width)];
+        const real near = line[fine_sample(first, width)];
+        const real far = line[fine_sample(first + 1, width)];
         sum += near + shares[view * rows + i] * (far - near);
     }
     image[pixel] = sum;

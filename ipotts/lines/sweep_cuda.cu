@@ -1,4 +1,4 @@
-// The twin of sweep.py, with one thread for each line. See search.py and viterbi.py for the methods.
+// The twin of sweep.py, with one thread for each line. The methods are in search.py and viterbi.py.
 
 const int LEAF_BITS = 3, FAN_BITS = 2;
 

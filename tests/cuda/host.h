@@ -33,7 +33,8 @@ void call(void (*kernel)(T...), void** arguments, std::index_sequence<k...>) {
 }
 
 // The order is scrambled, so that a thread that reads another's output gives a wrong result.
-template <typename... T> void run(void (*kernel)(T...), unsigned grid, unsigned block, void** args) {
+template <typename... T>
+void run(void (*kernel)(T...), unsigned grid, unsigned block, void** args) {
     const unsigned long long total = 1ull * grid * block, prime = 2654435761;
     blockDim.x = block;
     for (unsigned long long turn = 1; turn <= total; turn++) {
@@ -46,11 +47,11 @@ template <typename... T> void run(void (*kernel)(T...), unsigned grid, unsigned 
 
 }  // namespace host
 
-#define EXPORT(kernel)                                                       \
-    extern "C" const char* signature_of_##kernel() {                         \
-        static const std::string text = host::signature(kernel);             \
-        return text.c_str();                                                 \
-    }                                                                        \
+#define EXPORT(kernel)                                                         \
+    extern "C" const char* signature_of_##kernel() {                           \
+        static const std::string text = host::signature(kernel);               \
+        return text.c_str();                                                   \
+    }                                                                          \
     extern "C" void run_##kernel(unsigned grid, unsigned block, void** args) { \
-        host::run(kernel, grid, block, args);                                \
+        host::run(kernel, grid, block, args);                                  \
     }
