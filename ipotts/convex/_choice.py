@@ -21,7 +21,7 @@ _SOLVERS: dict[str, tuple[type[Solver], ...]] = {
 }
 # Up to this many pairs for each label, vectorized steps on all pairs beat Dykstra's projection at
 # the interfaces alone, as measured by examples/benchmarks/partition.py.
-_MOST_PAIRS_PER_LABEL = 4
+_MOST_PAIRS_PER_LABEL = 7
 
 
 def choose_solver(model: Model, name: str, tol: float) -> type[Solver]:
@@ -41,6 +41,7 @@ def choose_solver(model: Model, name: str, tol: float) -> type[Solver]:
             f"it has variables for {len(model.metric.pairs):,} pairs of labels, while relaxation "
             f'{linear} is linear in the labels (solver "dykstra" stores no pairs, but visits them)'
         )
+    # "auto" is held to the pairs' memory too: where they do not fit, visiting them takes too long.
     require_memory(prod(model.shape) * solver.bytes_per_pixel(model, tol), what, advice)
     if name == "auto" and model.relaxation == "tight":
         many = len(model.metric.pairs) > _MOST_PAIRS_PER_LABEL * model.n_labels

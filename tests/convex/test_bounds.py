@@ -116,7 +116,7 @@ def test_thin_grids_and_few_labels(rng, shape, n_labels):
 
 @pytest.mark.parametrize(("relaxation", "solver"), sorted({case[:2] for case in CASES}))
 def test_a_tolerance_of_zero_ends_by_itself(relaxation, solver):
-    arguments, optimum = problem("plain", relaxation, "potts")
+    arguments, optimum = problem("constrained", relaxation, "potts")
     result = partition(**arguments, solver=solver, tol=0)
     assert_encloses(result, optimum)
     assert result.converged == (result.status == "converged") == (result.gap == 0)

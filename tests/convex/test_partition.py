@@ -74,26 +74,34 @@ def test_equal_costs(method):
     assert result.converged and result.energy == 0 and np.ptp(result.labels) == 0
 
 
-@each_method
-def test_memory_is_linear_and_as_estimated(rng, method, monkeypatch):
-    def peak(*shape):
-        costs = rng.random(shape)
-        tracemalloc.start()
-        partition(costs, 0.3, tol=1e-4, max_iter=180, **method)
-        size = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return size
+def peak_bytes(costs, gamma, **options):
+    partition(costs[:, :4, :4], gamma, **options | {"max_iter": 1})  # compiling takes memory too
+    tracemalloc.start()
+    partition(costs, gamma, **options)
+    size = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return size
 
-    peak(6, 4, 4)
-    base = peak(6, 48, 48)
-    assert peak(6, 96, 96) < 4.2 * base
-    if method != METHODS[0]:
-        assert peak(18, 48, 48) < 3.2 * base
-    monkeypatch.setattr(memory, "memory_limit", lambda: 1.6 * base)
-    partition(np.zeros((6, 48, 48)), 0.1, **method)
-    monkeypatch.setattr(memory, "memory_limit", lambda: 0.7 * base)
+
+@each_method
+def test_memory_is_linear(rng, method):
+    base, more_pixels, more_labels = (
+        peak_bytes(rng.random(shape), 0.1, max_iter=12, **method)
+        for shape in [(6, 48, 48), (6, 96, 96), (18, 48, 48)]
+    )
+    assert more_pixels < 4.2 * base
+    assert more_labels < 3.2 * base or method == METHODS[0]
+
+
+@each_method
+def test_memory_is_as_estimated(rng, method, monkeypatch):
+    costs = rng.random((4, 48, 48))
+    peak = peak_bytes(costs, 0.6, tol=1e-4, max_iter=180, **method)
+    monkeypatch.setattr(memory, "memory_limit", lambda: 1.6 * peak)
+    partition(costs, 0.6, max_iter=1, **method)
+    monkeypatch.setattr(memory, "memory_limit", lambda: 0.7 * peak)
     with pytest.raises(MemoryError, match="GiB"):
-        partition(np.zeros((6, 48, 48)), 0.1, **method)
+        partition(costs, 0.6, **method)
 
 
 def test_too_many_pairs_point_to_a_relaxation_that_fits():
