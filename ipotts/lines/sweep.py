@@ -61,7 +61,7 @@ class Sweep:
 def _bundled_lines(grid: tuple[int, ...], step: np.ndarray) -> np.ndarray:
     """The first pixel and the length of each line, (bundles, 2, _BUNDLE), padded with length 0."""
     is_first = np.ones(grid, bool)
-    is_first[neighbor_slices(step)[1]] = False
+    is_first[neighbor_slices(step.tolist())[1]] = False
     firsts = np.flatnonzero(is_first)
     lengths = np.min(
         [

@@ -62,5 +62,5 @@ class DeviceSweep:
         work = xp.empty(most * n_floats, np.float64), xp.empty(most * n_integers, np.int32)
         shared = penalty, self._channels, self._pixels, longest, targets, out, *work, *own
         for table, weights in self._batches:
-            arguments = len(weights), table, weights, *shared
-            SOURCE.launch(name, targets.dtype, *arguments, block=_LINES_PER_BLOCK)
+            arguments = table, weights, *shared
+            SOURCE.launch(name, targets.dtype, len(weights), *arguments, block=_LINES_PER_BLOCK)

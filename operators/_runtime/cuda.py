@@ -43,8 +43,8 @@ class Source:
         numbers are converted to the declared types here, and arrays are checked against them.
         """
         cupy, real, passed = sys.modules["cupy"], np.dtype(real).name, []
-        declared = self.parameters[name]
-        for (kind, star, label), value in zip(declared, (count, *arguments), strict=True):
+        values: tuple[Any, ...] = count, *arguments
+        for (kind, star, label), value in zip(self.parameters[name], values, strict=True):
             dtype = np.dtype(real if kind == "real" else _TYPES[kind])
             if star and not (
                 on_device(value) and value.dtype == dtype and value.flags.c_contiguous
