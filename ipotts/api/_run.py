@@ -106,8 +106,7 @@ def _make_result(task: Task, solution: Solution) -> Result:
     layout, like = task.layout, task.like
     image = solution.image.astype(like.dtype, copy=False)
     energy, residual, jumps = task.evaluate(image, solution.gamma)
-    labels, firsts = task.grid.regions(jumps)
-    labels += 1
+    labels, firsts = task.segments(jumps)
 
     def measurements(values: np.ndarray) -> Array:
         values = values if task.weights is None else np.where(task.weights > 0, values, np.nan)
@@ -119,7 +118,7 @@ def _make_result(task: Task, solution: Solution) -> Result:
 
     return Result(
         image=_deliver(task, image),
-        segments=beside(labels.reshape(task.grid.shape), like),
+        segments=beside(labels, like),
         values=beside(rows(image.reshape(len(image), -1)[:, firsts].T), like),
         energy=energy,
         gamma=solution.gamma,

@@ -30,7 +30,7 @@ class Evaluation(NamedTuple):
 
     energy: float
     residual: np.ndarray  # data − prediction, unweighted
-    jumps: np.ndarray
+    jumps: np.ndarray  # as `Grid.jumps`, or for a signal their indices, which is much quicker
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,12 +75,25 @@ class Task:
 
     def evaluate(self, image: np.ndarray, gamma: float) -> Evaluation:
         """The energy of `image`, with what was found on the way."""
-        residual = System(self.layout.operator, self.layout.shape)(image.astype(float, copy=False))
-        np.subtract(self.data, residual, out=residual)
+        system = System(self.layout.operator, self.layout.shape)
+        residual = self.data - (image if self.is_direct else system(image.astype(float)))
         weighted = residual if self.weights is None else residual * self.weights
         misfit = float(np.abs(weighted).sum()) if self.is_absolute else dot(weighted, residual)
+        if len(self.grid.shape) == 1:
+            jumps = np.flatnonzero((image[:, 1:] != image[:, :-1]).any(axis=0)) + 1
+            return Evaluation(misfit + gamma * len(jumps), residual, jumps)
         jumps = self.grid.jumps(image)
         return Evaluation(misfit + gamma * self.grid.length(jumps), residual, jumps)
+
+    def segments(self, jumps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each pixel's segment, from 1, and each segment's first pixel, for `Evaluation.jumps`."""
+        if len(self.grid.shape) == 1:
+            firsts = np.r_[0, jumps]
+            numbers = np.arange(1, len(firsts) + 1, dtype=np.int32)
+            return numbers.repeat(np.diff(firsts, append=self.grid.size)), firsts
+        labels, firsts = self.grid.regions(jumps)
+        labels += 1
+        return labels.reshape(self.grid.shape), firsts
 
     @staticmethod
     def shape_of(image: Any, operator: Any, channel_axis: Any) -> Shape | None:

@@ -138,8 +138,9 @@ def _means(
 ) -> np.ndarray:
     """Taken from a sample of the segment, so that a constant segment keeps its value exactly."""
     if weights is None:
-        origins = samples[starts]
-        return origins + np.add.reduceat(samples - origins.repeat(lengths), starts) / lengths
+        offsets = samples[starts].repeat(lengths)
+        np.subtract(samples, offsets, out=offsets)
+        return samples[starts] + np.add.reduceat(offsets, starts) / lengths
     totals = np.add.reduceat(weights, starts)
     highest = np.maximum.reduceat(np.where(weights > 0, samples, -np.inf), starts)
     origins = np.where(totals > 0, highest, samples[starts])

@@ -7,8 +7,8 @@ fit leaves, until gamma stops growing.
 
 import numpy as np
 
-from ipotts.lines.signal import Signal, best_steps
-from ipotts.solvers.signal_noise import noise_left, white_noise
+from ipotts.lines.signal import Signal, Steps, best_steps
+from ipotts.solvers.signal_noise import Noise, noise_left, white_noise
 
 # Runs of equal values are the signal itself if fewer than this share of them are single samples.
 # Rounded noise makes half or more.
@@ -17,6 +17,9 @@ _NOISE_FREE_SINGLES = 0.25
 # fit has missed look like correlated noise.
 FIRST_LENGTH = 10
 _SETTLED, _MOST_ROUNDS = 1.05, 30  # growth by less than this factor ends the search
+# Drift cannot explain a fit in which this share of the jumps are leaps of this many σ between two
+# neighbours. Lower values let chance leaps of the noise pass for steps.
+_MOST_SHARP, _LEAP = 0.75, 4.0
 # A trace of fewer independent values than this is a smooth curve rather than noise. A jump must
 # then explain this share of its variation.
 _LEAST_INDEPENDENT, _SMOOTH_SHARE = 10, 0.01
@@ -31,18 +34,33 @@ def choose(signal: Signal) -> float:
     """The gamma that keeps the steps, and follows neither noise nor drift."""
     if gamma := noise_free_gamma(signal):
         return gamma
-    noise = white_noise(signal)
-    gamma = first = noise.false_gain(max(1, noise.count // FIRST_LENGTH))
+    white = white_noise(signal)
+    gamma = first = white.false_gain(max(1, white.count // FIRST_LENGTH))
+    sharp_gamma, sharp_count = gamma, 0
     for _ in range(_MOST_ROUNDS):
         steps = best_steps(signal, gamma)
-        noise = noise_left(signal, steps)
-        needed = noise.false_gain(len(steps.starts))
-        if needed < _SETTLED * gamma or len(steps.starts) == 1:
+        count, noise = len(steps.starts), noise_left(signal, steps)
+        if 2 * count <= sharp_count:  # one lost step looked like drift, which lost the others
+            return sharp_gamma
+        if count >= _MOST_SHARP * sharp_count and _is_sharp(signal, steps, white):
+            sharp_gamma, sharp_count = gamma, count
+        needed = noise.false_gain(count)
+        if needed < _SETTLED * gamma or count == 1:
             break
         gamma = needed
-    if len(steps.starts) == 1 and _LEAST_INDEPENDENT * (noise.memories.max() - 1) > noise.count:
+    if count == 1 and _LEAST_INDEPENDENT * (noise.memories.max() - 1) > noise.count:
         return max(first, _SMOOTH_SHARE * float(signal.misfits(steps.paint()).sum()))
     return gamma
+
+
+def _is_sharp(signal: Signal, steps: Steps, white: Noise) -> bool:
+    """Whether the fit has long segments, nearly all of which begin with a leap in the samples."""
+    jumps = steps.starts[1:]
+    if len(jumps) == 0 or np.quantile(steps.lengths, 1 - _MOST_SHARP) < FIRST_LENGTH:
+        return False
+    leaps = signal.samples[:, jumps] - signal.samples[:, jumps - 1]
+    sizes = np.sum(signal.full_weights[:, jumps] * leaps**2, axis=0)
+    return bool(np.mean(sizes > 2 * _LEAP**2 * white.variances.sum()) >= _MOST_SHARP)
 
 
 def noise_free_gamma(signal: Signal) -> float | None:

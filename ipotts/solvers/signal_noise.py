@@ -8,15 +8,18 @@ import numpy as np
 from ipotts.lines.signal import Signal, Steps
 from ipotts.operators._runtime.sums import dot
 
-_MEDIAN_OF_NORMAL = 0.6745  # the median of |x| for a standard normal x
+MEDIAN_OF_NORMAL = 0.6745  # the median of |x| for a standard normal x
 _ROUNDED_REACH = 3.0  # in typical changes of rounded data: larger ones are steps or outliers
 # A variance measured on n samples may be too small by a share of about this over n. More misses
 # steps in very short signals, and less invents them.
 _DOUBT = 3.0
 # Correlated noise counts for at most this share of a segment's length. More follows drift less,
 # but loses steps that stand only a few times above it.
-_LONGEST_MEMORY = 0.25
-_UNEVEN_BY_CHANCE = 4.0  # over √n: what `_unevenness` may exceed 1 by for even noise
+_LONGEST_MEMORY = 0.33
+_BLOCKS_PER_SEGMENT = 10  # fewer see slower drift, but also take missed steps for it
+# For even white noise, a ratio measured on n values may exceed 1 by this over √n. Less takes chance
+# for drift or uneven noise and loses faint steps, and more overlooks the real thing.
+_BY_CHANCE = 4.0
 
 
 class Noise(NamedTuple):
@@ -31,12 +34,13 @@ class Noise(NamedTuple):
         """By how much the best false jump may lower the misfit.
 
         A jump gains a weighted sum of χ² variables, whose tail is bounded as by Laurent and
-        Massart. Among many steps a false one matters less, so less of the tail counts.
+        Massart. Less of the tail counts among many steps, where a false one matters less, and in
+        correlated noise, which offers fewer independent places.
         """
         memories = self.memories.clip(max=max(1, _LONGEST_MEMORY * self.count / n_segments))
         roots = np.sqrt(self.variances * memories * (1 + _DOUBT / self.count))
         spreads = np.linalg.eigvalsh(self.correlations * np.outer(roots, roots))
-        rarity = math.log(1 + self.count / math.sqrt(n_segments))
+        rarity = math.log(1 + self.count / math.sqrt(n_segments * memories.min()))
         tail = math.sqrt(rarity) * math.hypot(*spreads) + rarity * spreads.max()
         return float(spreads.sum() + 2 * tail)
 
@@ -49,7 +53,7 @@ def white_noise(signal: Signal) -> Noise:
         samples, spreads = samples[weights > 0], 1 / weights[weights > 0]
         sizes = np.abs(np.diff(samples)) / np.sqrt(spreads[:-1] + spreads[1:])
         if sizes.any():
-            variances[c] = (np.median(sizes) / _MEDIAN_OF_NORMAL) ** 2
+            variances[c] = (np.median(sizes) / MEDIAN_OF_NORMAL) ** 2
         if sizes.any() and not sizes.all():  # coarse rounding can make the median zero
             limit = _ROUNDED_REACH * np.median(sizes[sizes > 0])
             variances[c] = max(variances[c], np.mean(sizes.clip(max=limit) ** 2))
@@ -65,10 +69,26 @@ def noise_left(signal: Signal, steps: Steps) -> Noise:
             row /= math.sqrt(squares)
             known = row[weights > 0]
             variances[c] = squares * _unevenness(known) / max(len(known) - len(steps.starts), 1)
-            correlation = dot(known[1:], known[:-1])
-            memories[c] = max((1 + correlation) / (1 - correlation), 1)
+            memories[c] = _memory(known, len(steps.starts))
     correlations = np.einsum("ci,di->cd", residuals, residuals)
     return Noise(int(signal.is_measured.sum()), variances, memories, correlations)
+
+
+def _memory(residual: np.ndarray, n_segments: int) -> float:
+    """The variance of a long sum over that for white noise, for a residual of norm 1.
+
+    Slow drift under white noise hardly correlates neighbours, but it does correlate blocks.
+    """
+    width = max(1, len(residual) // (_BLOCKS_PER_SEGMENT * n_segments))
+    blocks = residual[: len(residual) // width * width].reshape(-1, width).sum(axis=1)
+    by_chance = 1 + _BY_CHANCE / math.sqrt(len(blocks))
+    return max(1.0, _long_variance(residual), _long_variance(blocks) / by_chance)
+
+
+def _long_variance(values: np.ndarray) -> float:
+    """The variance of the sum of all values, if each depends on the one before."""
+    squares, products = dot(values, values), dot(values[1:], values[:-1])
+    return squares * (squares + products) / (squares - products) if squares else 0.0
 
 
 def _unevenness(residual: np.ndarray) -> float:
@@ -77,4 +97,4 @@ def _unevenness(residual: np.ndarray) -> float:
     if not squares.any():
         return 1.0
     ratio = dot(squares[2:], squares[:-2]) * len(squares) / squares.sum() ** 2
-    return max(1.0, ratio - _UNEVEN_BY_CHANCE / math.sqrt(len(squares)))
+    return max(1.0, ratio - _BY_CHANCE / math.sqrt(len(squares)))

@@ -13,16 +13,24 @@ import numpy as np
 
 from ipotts.lines.signal import Signal, best_starts, best_steps, steps_from
 from ipotts.solvers import signal_gamma
-from ipotts.solvers.signal_noise import white_noise
+from ipotts.solvers.signal_noise import MEDIAN_OF_NORMAL, white_noise
 
 _ABSOLUTE_GAIN = math.sqrt(math.pi / 8)  # what a jump gains per σ, where squares gain 1 per σ²
-_OUTLIER = 3.0  # in σ: samples further from a fit are pulled in to this distance
+_OUTLIER = 4.0  # in σ from a running median; less would trim the noise itself
 # A segment is a burst if it has at most this many samples, and at most this share of a typical
 # segment's. Larger limits shed longer bursts, and with them real pulses.
 _LONGEST_BURST, _BURST_SHARE = 16, 0.05
-_CLEANING_ROUNDS = 4  # without its outliers a fit has longer segments, which expose more bursts
-_BURST_PRICE = 4.0  # in jumps, besides its own: how many faint steps are given up to shed it
+_BURST_PRICE = 10.0  # in jumps, besides its own: how many faint steps are given up to shed it
 _LEAP, _FINEST_RATIO, _MOST_TRIALS = 3.0, 1.02, 24  # of the search; each trial is a solution
+
+
+class _Standard(NamedTuple):
+    """What fits are judged by."""
+
+    clean: Signal  # without outliers, and for the squared misfit
+    price: float  # of a jump in it
+    n_segments: int  # at that price
+    longest_burst: int
 
 
 class _Trial(NamedTuple):
@@ -45,20 +53,16 @@ def choose(signal: Signal) -> float:
     """The gamma that keeps the steps, and follows neither outliers nor noise."""
     if gamma := signal_gamma.noise_free_gamma(signal):
         return gamma
-    first = guess(signal)
-    clean, longest_burst = _without_outliers(signal, first)
-    price = signal_gamma.choose(clean)
-    wanted = len(best_starts(clean, price))
+    clean, price, wanted, longest_burst = _set_outliers_aside(_squared(signal))
 
     def judge(gamma: float) -> _Trial:
         starts = best_starts(signal, gamma)
-        bursts = int(np.sum(np.add.reduceat(signal.is_measured, starts) <= longest_burst))
-        misfit = clean.misfits(steps_from(clean, starts).paint()).sum()
-        return _Trial(
-            misfit + price * (len(starts) + _BURST_PRICE * bursts), gamma, len(starts), bursts
-        )
+        bursts = int(np.sum(_sizes(signal, starts) <= longest_burst))
+        score = clean.misfits(steps_from(clean, starts).paint()).sum()
+        score += price * (len(starts) + _BURST_PRICE * bursts)
+        return _Trial(score, gamma, len(starts), bursts)
 
-    trials = [judge(first)]
+    trials = [judge(guess(signal))]
     while len(trials) < _MOST_TRIALS and (gamma := _next_gamma(trials, wanted)):
         trials = sorted([*trials, judge(gamma)], key=lambda trial: trial.gamma)
     return min(trials).gamma
@@ -69,20 +73,45 @@ def _squared(signal: Signal) -> Signal:
     return Signal(signal.samples, None if signal.weights is None else signal.weights**2)
 
 
-def _without_outliers(signal: Signal, gamma: float) -> tuple[Signal, float]:
-    """The signal for the squared misfit, with bursts missing; and the longest burst allowed for."""
-    deviations = np.sqrt(white_noise(_squared(signal)).variances)[:, None]
-    for _ in range(_CLEANING_ROUNDS):
-        steps = best_steps(signal, gamma)
-        sizes = np.add.reduceat(signal.is_measured, steps.starts)
-        longest = float(np.clip(_BURST_SHARE * np.median(sizes.repeat(sizes)), 1, _LONGEST_BURST))
-        is_kept = (sizes > longest).repeat(steps.lengths)
-        if is_kept.all() or not is_kept.any():
+def _set_outliers_aside(signal: Signal) -> _Standard:
+    """What counts as a burst depends on the segments, so it shrinks until the two agree."""
+    burst = _longest_burst(signal.is_measured.sum())
+    while True:
+        clean = _without_bursts(signal, burst)
+        price = signal_gamma.choose(clean)
+        plain = _sizes(clean, best_starts(clean, _BURST_PRICE * price))
+        if (fitting := _longest_burst(np.median(plain.repeat(plain)))) >= burst:
             break
-        signal = signal._replace(weights=signal.full_weights * is_kept)
-    fit, weights = steps.paint(), signal.full_weights
-    reach = _OUTLIER * deviations / np.where(weights > 0, weights, np.inf)
-    return _squared(signal._replace(samples=signal.samples.clip(fit - reach, fit + reach))), longest
+        burst = fitting
+    steps = best_steps(clean, price)  # what is short now lies on the flank of a soft step
+    is_kept = (_sizes(clean, steps.starts) > burst).repeat(steps.lengths)
+    if is_kept.any() and not is_kept.all():
+        clean = clean._replace(weights=clean.full_weights * is_kept)
+        steps = best_steps(clean, price)
+    return _Standard(clean, price, len(steps.starts), burst)
+
+
+def _longest_burst(typical_length: float) -> int:
+    return int(np.clip(_BURST_SHARE * typical_length, 1, _LONGEST_BURST))
+
+
+def _without_bursts(signal: Signal, burst: int) -> Signal:
+    """Hampel's filter: samples far from a running median take its value."""
+    from scipy.ndimage import median_filter
+
+    samples, floors = signal.samples.copy(), np.sqrt(white_noise(signal).variances)
+    for row, weights, floor in zip(samples, signal.full_weights, floors, strict=True):
+        if (known := weights > 0).any():
+            medians = median_filter(row[known], 2 * burst + 1, mode="mirror")
+            distances = np.sqrt(weights[known]) * np.abs(row[known] - medians)
+            deviation = max(np.median(distances) / MEDIAN_OF_NORMAL, floor)
+            row[known] = np.where(distances > _OUTLIER * deviation, medians, row[known])
+    return signal._replace(samples=samples)
+
+
+def _sizes(signal: Signal, starts: np.ndarray) -> np.ndarray:
+    """The number of measured samples in each segment."""
+    return np.add.reduceat(signal.is_measured, starts)
 
 
 def _next_gamma(trials: list[_Trial], wanted: int) -> float | None:
