@@ -11,6 +11,7 @@ import numpy as np
 
 from ipotts.api import reconstruct
 from ipotts.api._layout import arrange
+from ipotts.api._options import check_gamma
 from ipotts.model.result import Result
 from ipotts.operators import as_operator
 from ipotts.operators._runtime.arrays import to_host
@@ -193,7 +194,7 @@ def _image_shape(stack: Any, operator: Any, options: Mapping[str, Any]) -> tuple
 def _estimate(
     stack: Any, operator: Any, gamma: Any, own: Mapping[str, Any], options: Mapping[str, Any]
 ) -> dict[str, Any]:
-    if not isinstance(gamma, str) and options.get("n_levels") is None:
+    if check_gamma(gamma) is not None and options.get("n_levels") is None:
         return {"gamma": gamma}
     positions = sample_positions(len(stack))
     slices = [stack[position].compute() for position in range(len(stack))[positions]]

@@ -82,7 +82,14 @@ def _applied(prepared: io.Prepared) -> dict[str, Any]:
 
 def _shared_corrections(run: Run, stack: Stack, corrections: dict[str, Any]) -> dict[str, Any]:
     """One choice of logarithm, centre and hardening, or the slices would not fit together."""
-    trials = [io.prepare(sinogram, **corrections) for _, sinogram in stack.sample]
+    trials, errors = [], []
+    for _, sinogram in stack.sample:
+        try:
+            trials.append(io.prepare(sinogram, **corrections))
+        except ValueError as error:  # a bad slice is named when its turn comes
+            errors.append(error)
+    if not trials:
+        raise errors[0]
     shared: dict[str, Any] = {
         "log": bool(np.median([trial.log for trial in trials])),
         "hardening": float(np.median([trial.hardening for trial in trials])),

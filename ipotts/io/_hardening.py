@@ -8,31 +8,32 @@ measurements give a better reconstruction.
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import zoom
-from scipy.optimize import Bounds, minimize, nnls
 
 from ipotts.io._geometry import Geometry
 from ipotts.operators import FanBeam, Radon
 
 # Two numbers are sought, so a coarse image from some of the views will do.
 _COARSE_BINS = 96
-_MOST_VIEWS = 24
-_ROUNDS = 30
+_MOST_VIEWS = 20
+_ROUNDS = 50
 # The weight of total variation, and the gradient below which it is rounded off.
 _FLATNESS = 0.01
-_SMOOTHING = 0.03
+_SMOOTHING = 0.05
 # Stage by stage, how hard values are pushed to 0 or 1. Pushing early would freeze a wrong shape.
 _PUSHES = (0.0, 0.5, 1.5)
-_REFITS = 3
 # A narrow arc has false optima, so several values are tried for the material: these shares of the
-# typical value in an unbounded reconstruction, made with a middling correction.
+# typical value in an unbounded reconstruction. The best one's paths are then nudged.
 _LEVELS = (1.0, 0.88, 1.13, 0.77, 1.28)
-_NUDGES = (1.06, 0.94, 1.03, 0.97, 1.0, 1.0)  # of the best one's paths, to leave its optimum
-_FIRST_HARDENING = 0.4
-_CLOSE_FIT = 0.008  # after which no other value is tried
+_NUDGES = (1.0, 1.05, 0.95, 1.0)
+_REFITS = 3
+_MIDDLING_HARDENING = 0.4  # where the search starts, as a share of the longest path
+# Misfits, as shares of the longest path, at which searching on is needless or hopeless.
+_CLOSE_FIT, _NO_FIT = 0.008, 0.07
 
 
 class Fit(NamedTuple):
@@ -47,78 +48,90 @@ class _Guess(NamedTuple):
 
     image: np.ndarray
     lengths: np.ndarray
-    fit: Fit
+    hardening: float
+    misfit: float
 
 
-def find_hardening(sinogram: np.ndarray, geometry: Geometry) -> Fit:
-    """Fit an object of one material to a sinogram whose air is at 0."""
-    from skimage.filters import threshold_otsu
+class OneMaterial:
+    """Fits an object of one material to a sinogram whose air is at 0 and that is not empty."""
 
-    top = float(np.percentile(sinogram, 99.5))
-    if top <= 0:
-        return Fit(0.0, np.inf)
-    linear, square, operator = _coarse(sinogram / top, geometry)
-    powers = np.column_stack([linear.ravel(), square.ravel()])
+    def __init__(self, sinogram: np.ndarray, geometry: Geometry) -> None:
+        self._top = float(np.percentile(sinogram, 99.5))
+        scaled = (sinogram / self._top).astype(np.float32)
+        self._linear, self._square, self._operator = _coarse(scaled, geometry)
+        self._ramp = self._operator.preconditioner(0.0)
+        size = self._operator.domain_shape[0]
+        offsets = np.arange(size) - (size - 1) / 2
+        self._seen = np.hypot(offsets, offsets[:, None]) <= size / 2  # the field of view
+        image = np.random.default_rng(0).random((size, size), np.float32)
+        for _ in range(10):  # power iteration
+            image = self._operator.adjoint(self._ramp(self._operator(image / image.std())))
+        self._step = 1 / (1.1 * float(image.std()) + 8 * _FLATNESS / _SMOOTHING)
 
-    def improve(image: np.ndarray, lengths: np.ndarray, pushes: Sequence[float]) -> _Guess:
+    def fit(self, hardened: bool) -> Fit:
+        """The best fit found with beam hardening, or without."""
+        from skimage.filters import threshold_otsu
+
+        width = max(1, np.count_nonzero(self._linear > 0.05, axis=1).max())
+        lengths = self._linear + hardened * _MIDDLING_HARDENING * self._square
+        lengths *= width * self._operator.pixel_size
+        free = self._reconstruct(lengths, np.zeros(self._seen.shape, np.float32), 0.0, np.inf)
+        if not np.ptp(free) > 0:
+            return Fit(0.0, np.inf)
+        typical = float(np.median(free[free > threshold_otsu(free)]))
+        best, by_misfit = _Guess(free, lengths, 0.0, np.inf), attrgetter("misfit")
+        for level in (share * typical for share in _LEVELS):
+            if best.misfit > _CLOSE_FIT:
+                guess = self._improve(free / level, lengths / level, _PUSHES, hardened)
+                best = min(best, guess, key=by_misfit)
+        for factor in _NUDGES:
+            if _CLOSE_FIT < best.misfit < _NO_FIT:
+                guess = self._improve(best.image, best.lengths * factor, _PUSHES, hardened)
+                best = min(best, guess, key=by_misfit)
+        for _ in range(_REFITS):
+            best = self._improve(best.image, best.lengths, _PUSHES[1:2], hardened)
+        return Fit(best.hardening / self._top, best.misfit)
+
+    def _improve(
+        self, image: np.ndarray, lengths: np.ndarray, pushes: Sequence[float], hardened: bool
+    ) -> _Guess:
+        from scipy.optimize import nnls
+
         for push in pushes:
-            image = _reconstruct(operator, lengths, image, push, 1.0)
-        paths = operator(_two_valued(image))
-        factors = nnls(powers, paths.ravel())[0]
+            image = self._reconstruct(lengths, image, push, 1.0)
+        paths = self._operator(_two_valued(image))
+        powers = np.stack([self._linear, hardened * self._square], axis=-1)
+        factors = nnls(powers.reshape(-1, 2), paths.ravel())[0]
         if factors[0] <= 0:
-            return _Guess(image, lengths, Fit(0.0, np.inf))
-        lengths = (powers @ factors).reshape(paths.shape)
-        misfit = float(np.std(lengths - paths) / paths.max())
-        return _Guess(image, lengths, Fit(float(factors[1] / factors[0] / top), misfit))
+            return _Guess(image, lengths, 0.0, np.inf)
+        lengths = (powers @ factors).astype(np.float32)
+        misfit = np.std(lengths - paths) / paths.max()
+        return _Guess(image, lengths, float(factors[1] / factors[0]), float(misfit))
 
-    width = max(1, np.count_nonzero(linear > 0.05, axis=1).max()) * operator.pixel_size
-    lengths = (linear + _FIRST_HARDENING * square) * width
-    free = _reconstruct(operator, lengths, np.zeros(operator.domain_shape), 0.0, np.inf)
-    if np.ptp(free) == 0:
-        return Fit(0.0, np.inf)
-    guesses = []
-    for level in np.multiply(_LEVELS, np.median(free[free > threshold_otsu(free)])):
-        guesses.append(improve(np.minimum(free / level, 1), lengths / level, _PUSHES))
-        if guesses[-1].fit.misfit <= _CLOSE_FIT:
-            break
-    best = min(guesses, key=lambda guess: guess.fit.misfit)
-    for factor in _NUDGES:
-        if best.fit.misfit > _CLOSE_FIT:
-            nudged = improve(best.image, best.lengths * factor, _PUSHES)
-            best = min(best, nudged, key=lambda guess: guess.fit.misfit)
-    for _ in range(_REFITS):
-        best = improve(best.image, best.lengths, _PUSHES[1:2])
-    return best.fit
-
-
-def _reconstruct(
-    operator: Radon | FanBeam, lengths: np.ndarray, start: np.ndarray, push: float, high: float
-) -> np.ndarray:
-    """Lower the ramp-filtered misfit + flatness·(total variation + push·Σ u(1 − u))."""
-    ramp = operator.preconditioner(0.0)
-    offsets = np.arange(len(start)) - (len(start) - 1) / 2
-    seen = np.hypot(offsets, offsets[:, None]) <= len(start) / 2  # the field of view
-
-    def embedded(values: np.ndarray) -> np.ndarray:
-        image = np.zeros(start.shape)
-        image[seen] = values
+    def _reconstruct(
+        self, lengths: np.ndarray, image: np.ndarray, push: float, high: float
+    ) -> np.ndarray:
+        """Lower the ramp-filtered misfit + flatness·(total variation + push·Σ u(1 − u)): FISTA."""
+        ceiling = np.where(self._seen, np.float32(high), np.float32(0))
+        ahead = image = np.minimum(image, ceiling)
+        for count in range(_ROUNDS):
+            gradient = self._operator.adjoint(self._ramp(self._operator(ahead) - lengths))
+            gradient += _FLATNESS * (push * (1 - 2 * ahead) - _curvature(ahead))
+            previous, image = image, np.clip(ahead - self._step * gradient, 0, ceiling)
+            ahead = image + count / (count + 3) * (image - previous)
         return image
 
-    def objective(values: np.ndarray) -> tuple[float, np.ndarray]:
-        image = embedded(values)
-        residual = operator(image) - lengths
-        filtered = ramp(residual)
-        down = np.diff(image, axis=0, append=image[-1:])
-        across = np.diff(image, axis=1, append=image[:, -1:])
-        size = np.sqrt(down**2 + across**2 + _SMOOTHING**2)
-        bend = np.diff(down / size, axis=0, prepend=0) + np.diff(across / size, axis=1, prepend=0)
-        prior = np.sum(size + push * image * (1 - image))
-        gradient = operator.adjoint(filtered) + _FLATNESS * (push * (1 - 2 * image) - bend)
-        return np.sum(residual * filtered) / 2 + _FLATNESS * prior, gradient[seen]
 
-    options = {"maxiter": _ROUNDS, "maxcor": 4}
-    found = minimize(objective, start[seen], jac=True, bounds=Bounds(0, high), options=options)
-    return embedded(found.x)
+def _curvature(image: np.ndarray) -> np.ndarray:
+    """The negative gradient of the smoothed total variation."""
+    down, across = np.zeros((2, *image.shape), image.dtype)
+    down[:-1], across[:, :-1] = image[1:] - image[:-1], image[:, 1:] - image[:, :-1]
+    size = np.sqrt(down**2 + across**2 + _SMOOTHING**2)
+    down, across = down / size, across / size
+    total = down + across
+    total[1:] -= down[:-1]
+    total[:, 1:] -= across[:, :-1]
+    return total
 
 
 def _two_valued(image: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from ipotts.io import _detector
 from ipotts.io._air import find_air
 from ipotts.io._center import find_center
 from ipotts.io._geometry import Geometry
-from ipotts.io._hardening import find_hardening
+from ipotts.io._hardening import OneMaterial
 from ipotts.io._scan import Sinogram
 
 Auto = Literal["auto"]
@@ -18,7 +18,9 @@ Auto = Literal["auto"]
 # By how much hardening may change the longest path, as a share of it. The estimate cannot tell
 # less from none, and more is not physical.
 _CREDIBLE_HARDENING = (0.1, 2.0)
-_ONE_MATERIAL = 0.022  # the largest misfit, as a share of the longest path
+_ONE_MATERIAL = 0.025  # the largest misfit, as a share of the longest path
+_WIDEST_FAN = 50  # degrees; in a wider one, the source lies inside the image that is fitted
+_EVIDENCE = 0.9  # hardening must lower the misfit to this share of that without it
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +75,7 @@ def prepare(
     if missing.all():
         raise ValueError("the sinogram has no usable value: all are missing or without counts")
     if dead_bins:
-        raw = np.ma.getdata(sinogram.values).astype(float)
-        missing |= _detector.find_stuck(_detector.fill(raw, ~np.isfinite(raw)))
+        missing |= _detector.find_stuck(_detector.fill(values, missing))
     if missing.any():
         values = _detector.fill(values, missing)
         dead = int(missing.all(axis=0).sum())
@@ -177,13 +178,16 @@ def _hardening(values: np.ndarray, geometry: Geometry, is_whole: bool, notes: li
     if not is_whole:
         notes.append("left beam hardening alone, since the object reaches beyond the detector")
         return 0.0
-    found = find_hardening(values, geometry)
-    change = found.hardening * np.percentile(values, 99.5)
+    top = np.percentile(values, 99.5)
+    if top <= 0 or np.abs(geometry.fan_angles(0)).max() > _WIDEST_FAN:
+        return 0.0
+    material = OneMaterial(values, geometry)
+    found = material.fit(hardened=True)
     least, most = _CREDIBLE_HARDENING
-    if found.misfit > _ONE_MATERIAL or change > most:
+    if found.misfit > _ONE_MATERIAL or found.hardening * top > most:
         notes.append("left beam hardening alone, since no object of one material fits these views")
-    elif change < least:
-        notes.append("found no beam hardening to correct")
+    elif found.hardening * top < least or found.misfit > _EVIDENCE * material.fit(False).misfit:
+        notes.append("found no evidence of beam hardening")
     else:
         return found.hardening
     return 0.0
