@@ -30,15 +30,17 @@ class Consensus:
         self.copies, self._multipliers = (problem.zeros(len(self._prox)) for _ in range(2))
         self._anchor = start.copy()
 
-    def advance(self, coupling: float, growth: float) -> float:
+    def advance(self, coupling: float, growth: float, trim: bool = False) -> float:
         """Run a round, and prepare for a coupling `growth` times as large in the next.
 
-        Returns the mean of (v − u_s)².
+        With `trim`, the copies' extremes are cut off. Returns the mean of (v − u_s)².
         """
         copies, multipliers = self.copies, self._multipliers
         image = self._data_step(self._anchor, coupling * len(copies) / 2)
         _add_image(image, multipliers)
         self._prox(multipliers, coupling / 2, copies)
+        if trim:
+            self._prox.trim(copies)
         return _update(image, copies, multipliers, 1 / growth, self._anchor)
 
 

@@ -37,7 +37,7 @@ class Multiplier(Method):
         schedule = Schedule(problem, effort, self.start, self.growth)
         while schedule.share < 1:
             coupling = schedule.coupling
-            spread = consensus.advance(coupling, schedule.growth)
+            spread = consensus.advance(coupling, schedule.growth, schedule.trims)
             schedule.advance(spread)
             record = {
                 "coupling": coupling * problem.coupling_unit,

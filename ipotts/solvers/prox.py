@@ -1,8 +1,14 @@
 """The step that makes each copy of the image piecewise constant along its own direction."""
 
+import numpy as np
+
 from ipotts.lines.sweep import Sweep
 from ipotts.model.problem import Problem
-from ipotts.operators._runtime.arrays import Array
+from ipotts.operators._runtime.arrays import Array, to_host
+
+# In percent. The dark side is cut deeper, since most scarce data are of an object in air.
+_KEPT_RANGE = 5, 99
+_SAMPLE_STEP = 7  # pixels; it shares no factor with the usual widths
 
 
 class Prox:
@@ -24,3 +30,12 @@ class Prox:
         self._sweep(targets[lines], problem.gamma / stiffness, out[lines], problem.levels)
         if problem.bounds is not None:
             out[-1] = problem.clip(targets[-1])
+
+    def trim(self, copies: Array) -> None:
+        """Clip the copies to the range in which nearly all of their mean lies."""
+        if self._problem.levels is None:
+            sample = to_host(
+                copies.reshape(*copies.shape[:2], -1)[..., ::_SAMPLE_STEP].mean(axis=0)
+            )
+            for c, (low, high) in enumerate(np.percentile(sample, _KEPT_RANGE, axis=1).T):
+                copies[:, c] = copies[:, c].clip(float(low), float(high))

@@ -9,19 +9,23 @@ from ipotts.model.problem import Problem
 class _Pace(NamedTuple):
     growth: float  # of the coupling, per round
     slowdown: float  # how many times longer a rise takes while the image is improving
+    trims: bool = False  # only a slow run has time to restore a true extreme afterwards
 
 
-_PACES = {"fast": _Pace(1.25, 1), "normal": _Pace(1.15, 2), "high": _Pace(1.01, 8)}
+_PACES = {"fast": _Pace(1.25, 1), "normal": _Pace(1.15, 2), "high": _Pace(1.01, 8, True)}
 # Where each pixel is measured by itself, no information has to travel through the operator.
 _DIAGONAL_PACES = {"fast": _Pace(2.0, 1), "normal": _Pace(1.5, 1), "high": _Pace(1.1, 2)}
 # Couplings in units of gamma. Below the first the copies are flat, and beyond the last the
 # refinement is the cheaper way on.
-_FIRST, _LAST = 0.3, 100.0
+_FIRST, _LAST = 0.3, 150.0
 _LAST_SENSITIVITY = 1.0
 # The tension is averaged over the rounds in which the coupling would rise by this factor.
 _WINDOW = 1.3
-_PROGRESS = 0.98  # a tension this far below its record counts as an improvement
+_PROGRESS = 0.02  # a new low counts as an improvement if it gains this share of the peak tension
 _PATIENCE = 4  # windows to linger after one
+# The strongest edges settle between these couplings. With very scarce data they creep into place
+# too slowly to show as progress, so a tension above this share of its peak is reason to linger too.
+_SETTLING, _UNSETTLED = (1.5, 6.0), 0.6
 
 
 class Schedule:
@@ -36,18 +40,32 @@ class Schedule:
     ) -> None:
         paces = _DIAGONAL_PACES if problem.system.is_diagonal else _PACES
         self._pace = paces[effort] if growth is None else _Pace(growth, 1)
+        self._gamma = problem.gamma
         self._first = self.coupling = (start or _FIRST) * problem.gamma
         # With little noise, gamma is small and the copies agree only once μ rivals the data.
         firm = max(_LAST * problem.gamma, _LAST_SENSITIVITY * problem.system.typical_sensitivity)
         self._last = max(firm, 2 * self._first)
         self._window = max(1.0, math.log(_WINDOW) / math.log(self._pace.growth))
         self._rounds, self._lingering = 0, 0.0
-        self._tension, self._record = 0.0, math.inf
+        self._tension, self._peak, self._record = 0.0, 0.0, math.inf
 
     @property
     def growth(self) -> float:
         """The factor from this round's coupling to the next."""
-        return self._pace.growth ** (1 / self._pace.slowdown if self._lingering > 0 else 1)
+        lingers = self.coupling > _SETTLING[0] * self._gamma and (
+            self._lingering > 0 or self._is_unsettled
+        )
+        return self._pace.growth ** (1 / self._pace.slowdown if lingers else 1)
+
+    @property
+    def trims(self) -> bool:
+        """Whether this round should cut off the image's extremes, which trap an unsettled one."""
+        return self._pace.trims and self._is_unsettled
+
+    @property
+    def _is_unsettled(self) -> bool:
+        is_early = self.coupling < _SETTLING[1] * self._gamma
+        return is_early and self._tension > _UNSETTLED * self._peak
 
     @property
     def share(self) -> float:
@@ -60,5 +78,8 @@ class Schedule:
         self._tension += (self.coupling * spread - self._tension) / min(self._rounds, self._window)
         self.coupling *= self.growth
         self._lingering -= 1
-        if self._rounds >= self._window and self._tension < _PROGRESS * self._record:
+        if self._rounds < self._window:
+            return
+        self._peak = max(self._peak, self._tension)
+        if self._tension < self._record - _PROGRESS * self._peak:
             self._record, self._lingering = self._tension, _PATIENCE * self._window
