@@ -18,7 +18,7 @@ result = convex.partition(np.zeros(outward.shape), 1.0, fixed=fixed, spacing=(1,
 print(result)
 
 colours = plt.get_cmap("tab10")(np.arange(6))[:, :3]
-figure = plt.figure(figsize=(13, 4.6), layout="constrained")
+figure = plt.figure(figsize=(13, 4.8), layout="constrained")
 view = figure.add_subplot(1, 3, 1, projection="3d", title="four of the six regions")
 meshes = [marching_cubes(np.pad(result.soft[label], 1), 0.5)[:2] for label in (1, 3, 4, 5)]
 triangles = np.concatenate([points[faces][..., ::-1] for points, faces in meshes])

@@ -58,7 +58,8 @@ def alpha_expansion(costs: np.ndarray, gamma: float) -> tuple[float, float]:
 
 
 def against_gco(size: int) -> Iterator[list[object]]:
-    for photo, gamma in [("astronaut", GAMMA), ("astronaut", 0.03), ("coffee", GAMMA)]:
+    cases = [("astronaut", gamma) for gamma in (GAMMA, 0.03, 0.01)] + [("coffee", GAMMA)]
+    for photo, gamma in cases:
         costs, fewer = colour_costs(photo, size, 8), colour_costs(photo, size // 2, 6)
         peer_seconds, peer_energy = alpha_expansion(costs, gamma)
         seconds, result = timed(

@@ -8,7 +8,7 @@ from ipotts.convex._saddle import SaddleSolver
 from ipotts.convex._solver import Record
 
 # The projection's error relative to that of the bounds. A larger one adds iterations.
-_SWEEP_PRECISION = 0.2
+_SWEEP_PRECISION = 0.07
 
 
 class Dykstra(SaddleSolver):

@@ -13,6 +13,8 @@ from ipotts.operators._runtime.jit import fast_kernel, inline
 # next iteration resumes.
 _MOST_SWEEPS = 200
 _MOST_ROUNDS = 300
+# Gradients fainter than this add little to a sum of lengths, so they are measured less precisely.
+_FAINT = 0.5
 
 
 @fast_kernel
@@ -124,6 +126,7 @@ def support(
             limits[count] = distances[labels[i], labels[j]]
             flows[count, 0] = flows[count, 1] = flows[count, 2] = 0.0
             count += 1
+    precision *= max(1.0, np.sqrt(_FAINT / scale))
     # From here on `gradient` holds what the flows do not carry yet.
     for _ in range(_MOST_ROUNDS):
         for i in range(size):

@@ -17,6 +17,9 @@ from ipotts.operators._runtime.threads import for_ranges
 
 # float32 halves the time and the memory, but its gaps level off near 1e-6.
 _LEAST_FLOAT32_TOL = 5e-5
+# The error allowed in a pixel's upper bound, over the gap. A larger one makes certificates cheaper
+# and looser.
+_PRECISION = 1.5
 
 
 def working_type(tol: float) -> type:
@@ -55,7 +58,7 @@ class SaddleSolver(Solver):
         self.radii = (model.weights * (radius * model.metric.smallest / model.unit)).astype(
             self.real
         )
-        self.faces = model.faces.astype(self.real)
+        self.faces: np.ndarray = model.faces.astype(self.real)
         self.balance = Balance(model.faces, float(problem.excess.max()) / model.unit)
 
     @classmethod
@@ -71,7 +74,7 @@ class SaddleSolver(Solver):
         # No saving in interface outweighs this cost, so the cap changes no optimum, and forbidden
         # labels need no special case.
         cap = 1 + 4 * model.weights.max() / model.unit * model.metric.largest * model.faces.sum()
-        costs = np.empty(problem.excess.shape, self.real)
+        costs: np.ndarray = np.empty(problem.excess.shape, self.real)
         for capped, excess in zip(costs, problem.excess, strict=True):
             capped[:] = np.minimum(excess, cap * model.unit) / model.unit
         self.costs = np.diff(costs, axis=1) if self.level_sets else costs
@@ -109,7 +112,7 @@ class SaddleSolver(Solver):
 
     def precision(self, record: Record) -> float:
         """How exactly to solve the small problems at each pixel, given the gap so far."""
-        return 0.5 * min(max(record.gap, 1e-12), 0.1)
+        return _PRECISION * min(max(record.gap, 1e-12), 0.1)
 
     def adapt(self, record: Record, primal_slack: float, dual_slack: float) -> None:
         """Learn from a certificate, whose gap is due in these parts to v and to q."""
