@@ -13,7 +13,8 @@ def check_bounds(bounds: Any, layout: Layout) -> np.ndarray | None:
     """The bounds as (2, C, *grid), where the grid's axes have length 1 unless a bound varies."""
     if bounds is None:
         return None
-    if not isinstance(bounds, tuple | list | np.ndarray) or len(bounds) != 2:
+    bounds = list(bounds) if isinstance(bounds, np.ndarray) and bounds.ndim else bounds
+    if not isinstance(bounds, tuple | list) or len(bounds) != 2:
         raise ValueError("bounds must be a pair (low, high), each None, a number or an image")
     low, high = (
         _bound(-np.inf if bounds[0] is None else bounds[0], layout),
@@ -37,7 +38,7 @@ def _bound(bound: Any, layout: Layout) -> np.ndarray:
     if values.shape == layout.image_shape:
         return layout.channels_first(values)
     raise ValueError(
-        f"a bound must be a number or an image of shape {layout.image_shape}, got {values.shape}"
+        f"bounds must be numbers or images of shape {layout.image_shape}, got {values.shape}"
     )
 
 

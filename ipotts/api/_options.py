@@ -1,5 +1,6 @@
 """Checks of the options that say how to solve."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -16,15 +17,15 @@ _METHODS: dict[str, Method] = {
     "continuation": Continuation(),
     "penalty": Penalty(),
 }
-MOST_LEVELS = 256  # that can be estimated
+_MOST_LEVELS = 256  # that can be estimated
 
 
 def check_gamma(gamma: Any) -> float | None:
     """Gamma as a number, or None for "auto"."""
-    if isinstance(gamma, str):
-        if gamma != "auto":
-            raise ValueError(f'gamma must be a number or "auto", got {gamma!r}')
+    if _is_one_of(gamma, ["auto"]):
         return None
+    if gamma is None or isinstance(gamma, str | bool):
+        raise ValueError(f'gamma must be a number or "auto", got {gamma!r}')
     if as_number(gamma, "gamma") < 0:
         raise ValueError(f"gamma must not be negative, got {gamma!r}")
     return float(gamma)
@@ -32,7 +33,7 @@ def check_gamma(gamma: Any) -> float | None:
 
 def check_loss(loss: Any) -> bool:
     """Whether the misfit is absolute."""
-    if loss not in ("l2", "l1"):
+    if not _is_one_of(loss, ["l2", "l1"]):
         raise ValueError(f'loss must be "l2" or "l1", got {loss!r}')
     return bool(loss == "l1")
 
@@ -42,20 +43,24 @@ def make_plan(
 ) -> Plan:
     """Check the options and gather them."""
     price = check_gamma(gamma)
-    if not isinstance(method, Method) and not (isinstance(method, str) and method in _METHODS):
+    if not isinstance(method, Method) and not _is_one_of(method, _METHODS):
         raise ValueError(
             f"method must be one of {tuple(_METHODS)} or an instance of ipotts.Multiplier, "
             f"Continuation or Penalty, got {method!r}"
         )
-    if effort not in EFFORTS:
+    if not _is_one_of(effort, EFFORTS):
         raise ValueError(f"effort must be one of {EFFORTS}, got {effort!r}")
     if not isinstance(refine, bool | np.bool_):
         raise ValueError(f"refine must be True or False, got {refine!r}")
-    if n_levels is not None and as_count(n_levels, "n_levels") > MOST_LEVELS:
-        raise ValueError(f"n_levels must be at most {MOST_LEVELS}, got {n_levels}")
+    if n_levels is not None and as_count(n_levels, "n_levels") > _MOST_LEVELS:
+        raise ValueError(f"n_levels must be at most {_MOST_LEVELS}, got {n_levels}")
     if n_segments is not None:
         as_count(n_segments, "n_segments")
         if price is not None:
             raise ValueError("give gamma or n_segments, not both: n_segments chooses gamma")
     method = _METHODS[method] if isinstance(method, str) else method
     return Plan(price, method, effort, bool(refine), n_levels, n_segments)
+
+
+def _is_one_of(value: Any, names: Collection[str]) -> bool:
+    return isinstance(value, str) and value in names

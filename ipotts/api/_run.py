@@ -77,7 +77,10 @@ def run(
 
 def _check_adjoint(task: Task) -> None:
     operator = task.layout.operator
-    if not operator.has_exact_adjoint and (mismatch := dot_test(operator)) > _ADJOINT_TOLERANCE:
+    mismatch = 0.0 if operator.has_exact_adjoint else dot_test(operator)
+    if not np.isfinite(mismatch):
+        raise ValueError("the operator gives NaN or infinite values, or its adjoint does")
+    if mismatch > _ADJOINT_TOLERANCE:
         warnings.warn(
             f"the operator's adjoint does not match it: dot_test gives {mismatch:.2g}, and the "
             "result may be poor; check the adjoint's scale and orientation",

@@ -14,7 +14,7 @@ from ipotts.model.neighborhood import make_neighborhood
 from ipotts.model.problem import Problem
 from ipotts.model.system import System
 from ipotts.operators import Operator
-from ipotts.operators._checks import Shape, as_floats
+from ipotts.operators._checks import Shape, as_count, as_floats
 from ipotts.operators._runtime.arrays import Array, namespace, to_host
 from ipotts.operators._runtime.memory import require_memory
 from ipotts.operators._runtime.sums import dot
@@ -152,6 +152,8 @@ def _shared_axis(layout: Layout, channel_axis: Any) -> int | None:
 
 def _make_grid(layout: Layout, neighborhood: Any, spacing: Any) -> Grid:
     shape = layout.shape[1:]
+    neighborhood = None if neighborhood is None else as_count(neighborhood, "neighborhood")
+    spacing = None if spacing is None else as_floats(spacing, "spacing").tolist()
     neighbors = make_neighborhood(len(shape), neighborhood, spacing)
     if prod(shape) > _MOST_PIXELS:
         raise ValueError(f"an image may have at most 2³¹ − 1 pixels, got shape {shape}")
@@ -179,6 +181,8 @@ def _check_weights(weights: Any, mask: Any, layout: Layout, axis: int | None) ->
     if not values.any():
         raise ValueError("every measurement is missing: all are masked or have weight 0")
     values = layout.data_in(values)
+    if empty := [k for k, channel in enumerate(values) if not channel.any()]:
+        raise ValueError(f"every measurement of channel {empty[0]} is missing; leave it out")
     return np.ascontiguousarray(values[:1] if (values == values[0]).all() else values)
 
 

@@ -98,7 +98,7 @@ def best_starts(signal: Signal, penalty: float) -> np.ndarray:
 def best_values(signal: Signal, starts: np.ndarray) -> np.ndarray:
     """The best value of each segment, (K, C): its weighted mean or median, within the bounds."""
     lengths = np.diff(starts, append=signal.samples.shape[1])
-    fit = absolute.medians if signal.is_absolute else _means
+    fit = absolute.medians if signal.is_absolute else squared.means
     weights = [None] * len(signal.samples) if signal.weights is None else signal.full_weights
     values = np.array(
         [fit(*one, starts, lengths) for one in zip(signal.samples, weights, strict=True)]
@@ -131,18 +131,3 @@ def _needs_general_solver(signal: Signal) -> bool:
 
 def _trace_back(last_starts: np.ndarray) -> np.ndarray:
     return squared.trace_back(last_starts.astype(np.float64), len(last_starts) - 1)
-
-
-def _means(
-    samples: np.ndarray, weights: np.ndarray | None, starts: np.ndarray, lengths: np.ndarray
-) -> np.ndarray:
-    """Taken from a sample of the segment, so that a constant segment keeps its value exactly."""
-    if weights is None:
-        offsets = samples[starts].repeat(lengths)
-        np.subtract(samples, offsets, out=offsets)
-        return samples[starts] + np.add.reduceat(offsets, starts) / lengths
-    totals = np.add.reduceat(weights, starts)
-    highest = np.maximum.reduceat(np.where(weights > 0, samples, -np.inf), starts)
-    origins = np.where(totals > 0, highest, samples[starts])
-    sums = np.add.reduceat(weights * (samples - origins.repeat(lengths)), starts)
-    return origins + sums / np.where(totals > 0, totals, 1)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ipotts.lines.search import Workspace, channel_token, make_workspace, pad, search
-from ipotts.operators._runtime.jit import kernel
+from ipotts.operators._runtime.jit import borrowing, kernel
 
 _ENDS_PER_CALL = 1 << 16  # so that Ctrl-C is heard
 
@@ -20,12 +20,40 @@ def best_starts(
     """
     channels, n = samples.shape
     samples = np.ascontiguousarray(samples)
-    weights = np.ones(n) if weights is None else np.ascontiguousarray(weights)
-    work, found = make_workspace(n, channels), np.zeros(n, bool)
+    weights = np.ones(1) if weights is None else np.ascontiguousarray(weights)  # one for all
+    # NumPy asks for huge pages and Numba does not, which saves a third of the time on long lines.
+    work = getattr(make_workspace, "py_func", make_workspace)(n, channels)
+    found = np.zeros(n, bool)
     position = np.zeros(3, np.int64)
     while position[0] < n:
         _advance(samples, weights, bounds, penalty, channel_token(channels), work, position, found)
     return np.flatnonzero(found)
+
+
+def means(
+    samples: np.ndarray, weights: np.ndarray | None, starts: np.ndarray, lengths: np.ndarray
+) -> np.ndarray:
+    """Each segment's weighted mean, or its first sample if it has no weight."""
+    factors = np.ones(1) if weights is None else weights.copy()
+    return _means(np.ascontiguousarray(samples), factors, starts, lengths)
+
+
+@kernel
+def _means(
+    samples: np.ndarray, weights: np.ndarray, starts: np.ndarray, lengths: np.ndarray
+) -> np.ndarray:
+    """Summed from a sample that counts, so that a constant segment keeps its value exactly."""
+    values = np.empty(len(starts))
+    for k, first in enumerate(starts):
+        stop = first + lengths[k]
+        while first < stop and _weight(weights, first) == 0:
+            first += 1
+        origin, mass, total = samples[first if first < stop else starts[k]], 0.0, 0.0
+        for i in range(np.uint64(first), np.uint64(stop)):
+            mass += _weight(weights, i)
+            total += _weight(weights, i) * (samples[i] - origin)
+        values[k] = origin + total / mass if mass > 0 else origin
+    return values
 
 
 @kernel
@@ -41,10 +69,11 @@ def _advance(
 ) -> None:
     """`position` holds the present piece's first sample, its length, and how much is searched."""
     budget = _ENDS_PER_CALL
-    while position[0] < len(weights) and budget > 0:
+    while position[0] < len(found) and budget > 0:
         first, length, searched = position[0], position[1], position[2]
         if searched == 0:
-            length = position[1] = _sum_piece(samples, weights, bounds, penalty, first, work)
+            length = position[1] = _piece_length(samples, weights, bounds, penalty, channels, first)
+            _sum_piece(samples, weights, first, length, work)
         stop = min(searched + _ENDS_PER_CALL, length + 1)
         if bounds is None:
             search(work, channels, None, penalty, searched, stop)
@@ -57,39 +86,46 @@ def _advance(
             position[0], position[2] = first + length, 0
 
 
-@kernel
-def _sum_piece(
-    samples: np.ndarray,
-    weights: np.ndarray,
-    bounds: np.ndarray | None,
-    penalty: float,
-    first: int,
-    work: Workspace,
+@borrowing
+def _piece_length(
+    samples: np.ndarray, weights: np.ndarray, bounds: Any, penalty: float, channels: Any, first: int
 ) -> int:
-    """Fill in the running sums up to the next certain jump, and return the number of samples.
+    """The number of samples up to the next certain jump.
 
     A jump is certain where sharing a value costs two neighbours more than three jumps, which
     would give each its own.
     """
-    work.weights[0], n = 0.0, 0
-    for c in range(len(samples)):
-        work.sums[c, 0] = 0.0
-    for i in range(first, len(weights)):
-        work.weights[n + 1], height = work.weights[n] + weights[i], 0.0
-        following = min(i + 1, len(weights) - 1)
-        for c in range(len(samples)):
-            work.sums[c, n + 1] = work.sums[c, n] + weights[i] * (samples[c, i] - samples[c, first])
-            here, there = samples[c, i], samples[c, following]
+    for i in range(np.uint64(first + 1), np.uint64(samples.shape[1])):
+        before, height = i - np.uint64(1), 0.0
+        for c in range(len(channels)):
+            here, there = samples[c, before], samples[c, i]
             if bounds is not None:
                 here = min(max(here, bounds[0, c]), bounds[1, c])
                 there = min(max(there, bounds[0, c]), bounds[1, c])
             height += (there - here) ** 2
-        n += 1
-        both = weights[i] * weights[following]
-        if height * both > 3 * penalty * (weights[i] + weights[following]):
-            break
-    pad(work, n)
-    return n
+        left, right = _weight(weights, before), _weight(weights, i)
+        if height * left * right > 3 * penalty * (left + right):
+            return int(i) - first
+    return samples.shape[1] - first
+
+
+@borrowing
+def _sum_piece(
+    samples: np.ndarray, weights: np.ndarray, first: int, length: int, work: Workspace
+) -> None:
+    for c in range(len(samples)):
+        mass = total = work.weights[0] = work.sums[c, 0] = 0.0
+        piece, masses, sums = samples[c, first:], work.weights[1:], work.sums[c, 1:]
+        for k in range(length):
+            weight = _weight(weights, np.uint64(first + k))
+            mass, total = mass + weight, total + weight * (piece[k] - piece[0])
+            masses[k], sums[k] = mass, total
+    pad(work, length)
+
+
+@borrowing
+def _weight(weights: np.ndarray, index: Any) -> float:
+    return weights[index] if len(weights) > 1 else weights[0]
 
 
 @kernel

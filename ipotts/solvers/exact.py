@@ -50,10 +50,12 @@ class ExactSolver:
         if self._n_levels is not None:
             levels = estimate_levels(signal, self._n_levels, penalty)
         if levels is None:
-            image = best_steps(signal, penalty).paint()
+            steps = best_steps(signal, penalty)
+            image, values = steps.paint(), steps.values
         else:
-            image = levels.T[:, best_levels(signal, levels, penalty)]
-        count = 1 + int(np.count_nonzero((image[:, 1:] != image[:, :-1]).any(axis=0)))
+            values = levels[best_levels(signal, levels, penalty)]
+            image = values.T
+        count = 1 + int(np.count_nonzero((values[1:] != values[:-1]).any(axis=1)))
         image = image.reshape(self._problem.shape)
         _, run = monitor.run(iter([Round(image, 1.0, {"distance": 0.0})]), np.copy)
         return Solution(image, gamma, count, levels, run)
