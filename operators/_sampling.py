@@ -41,9 +41,7 @@ class Identity(Operator):
         return True
 
 
-class Mask(Operator):
-    """Inpainting: the image where `mask` is True, and zero elsewhere. It is its own adjoint."""
-
+class _Masked(Operator):
     runs_on_device = has_exact_adjoint = True
 
     def __init__(self, mask: Any) -> None:
@@ -53,6 +51,10 @@ class Mask(Operator):
     @cached_property
     def _table(self) -> Table:
         return Table(self.mask)
+
+
+class Mask(_Masked):
+    """Inpainting: the image where `mask` is True, and zero elsewhere. It is its own adjoint."""
 
     def _forward(self, image: Array) -> Array:
         return image * self._table.like(image)
@@ -67,7 +69,7 @@ class Mask(Operator):
         return True
 
 
-class Fourier(Operator):
+class Fourier(_Masked):
     """Undersampled spectra of a real image: `mask * numpy.fft.fftn(image, norm="ortho")`.
 
     `mask` is in NumPy's order, with frequency zero at index 0: pass a centred mask, and centred
@@ -75,15 +77,6 @@ class Fourier(Operator):
     """
 
     is_complex = True
-    runs_on_device = has_exact_adjoint = True
-
-    def __init__(self, mask: Any) -> None:
-        self.mask = _as_mask(mask)
-        self.domain_shape = self.range_shape = self.mask.shape
-
-    @cached_property
-    def _table(self) -> Table:
-        return Table(self.mask)
 
     @cached_property
     def _gram_spectrum(self) -> Table:

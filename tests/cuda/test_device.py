@@ -69,22 +69,31 @@ def test_an_unknown_device():
         ipotts.segment(np.eye(4), 0.1, device="gpu")
 
 
-def test_the_command_and_the_benchmark_without_a_visible_gpu(monkeypatch, tmp_path):
+def test_the_command_without_a_visible_gpu(monkeypatch, tmp_path):
     """With whatever CuPy and driver this machine has."""
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
     given, output = tmp_path / "in.npy", tmp_path / "out.npy"
     np.save(given, np.eye(4))
-    command = ["-m", "ipotts", "segment", given, "-o", output, "--device", "cuda"]
-    for arguments, status in [(command, 2), ([BENCHMARK], 0)]:
-        ended = subprocess.run([sys.executable, *arguments], capture_output=True, text=True)
-        (line,) = (ended.stdout + ended.stderr).strip().splitlines()
-        assert "cannot use CUDA" in line and ended.returncode == status
-    assert not output.exists()
+    command = [sys.executable, "-m", "ipotts", "segment", given, "-o", output, "--device", "cuda"]
+    ended = subprocess.run(command, capture_output=True, text=True)
+    (line,) = ended.stderr.splitlines()
+    assert "cannot use CUDA" in line and ended.returncode == 2 and not output.exists()
 
 
-def test_the_benchmark_runs(cupy, monkeypatch, capsys):
+@pytest.fixture
+def benchmark(monkeypatch):
     monkeypatch.syspath_prepend(BENCHMARK.parent)
-    runpy.run_path(BENCHMARK)["main"](small=True)
+    return runpy.run_path(BENCHMARK)["main"]
+
+
+def test_the_benchmark_says_that_there_is_no_gpu(benchmark, monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    benchmark()
+    assert capsys.readouterr().out.strip().startswith("No GPU benchmark: cannot use CUDA")
+
+
+def test_the_benchmark_runs(cupy, benchmark, capsys):
+    benchmark(small=True)
     rows = [line.split(" | ") for line in capsys.readouterr().out.splitlines() if "²" in line]
     assert len(rows) >= 6 and all(float(row[-1].strip(" |")) < 0.02 for row in rows)
 

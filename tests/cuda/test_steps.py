@@ -42,11 +42,17 @@ def random_state(rng, grid, labels):
 
 
 @pytest.mark.parametrize(("kernel", "names"), STEPS, ids=[step.__name__ for step, _ in STEPS])
-def test_equals_its_twin(cupy, rng, kernel, names):
+@pytest.mark.parametrize("real", [np.float32, np.float64])
+def test_equals_its_twin(cupy, rng, kernel, names, real):
+    def move(value):
+        if not np.ndim(value):
+            return value
+        return cupy.asarray(value, real if value.dtype.kind == "f" else None)
+
     for grid in [(13, 21), (1, 9), (9, 1), (3, 5, 7), (4, 1, 3)]:
         for labels in (1, 2, 7):
             state = random_state(rng, grid, labels)
-            moved = {k: cupy.asarray(v) if np.ndim(v) else v for k, v in state.items()}
+            moved = {name: move(value) for name, value in state.items()}
             kernel(0, len(state["dual"]), *map(state.get, names.split()))
             launch_twin(kernel.__name__, moved["dual"], *map(moved.get, names.split()))
             for name in ("shares", "leading", "dual", "flows", "source"):

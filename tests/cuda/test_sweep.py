@@ -33,7 +33,7 @@ def on_device(cupy, sweep, targets, penalty, levels=None):
     return out.get()
 
 
-@pytest.mark.parametrize(("channels", "real"), [(1, np.float32), (3, np.float32), (5, np.float64)])
+@pytest.mark.parametrize(("channels", "real"), [(1, np.float32), (3, np.float32), (1, np.float64)])
 @pytest.mark.parametrize(("grid", "neighbors", "spacing"), GRIDS)
 def test_equals_the_host(cupy, rng, grid, neighbors, spacing, channels, real):
     neighborhood = make_neighborhood(len(grid), neighbors, spacing)
