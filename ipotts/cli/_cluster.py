@@ -23,13 +23,14 @@ _CONNECT_SECONDS = 10
 def mapper(processes: int, scheduler: str | None) -> Iterator[Mapper]:
     """Yield a `Mapper` on `scheduler` if given, else on `processes` local processes."""
     if scheduler is None and processes == 1:
-        yield _map_here
+        yield map_here
         return
     with _client(processes, scheduler) as client:
         yield partial(_map_on, client)
 
 
-def _map_here(function: Callable[[Any], Any], items: Iterable[tuple[int, Any]]) -> Outcomes:
+def map_here(function: Callable[[Any], Any], items: Iterable[tuple[int, Any]]) -> Outcomes:
+    """The `Mapper` that works in this process."""
     for number, item in items:
         try:
             outcome = item if isinstance(item, Exception) else function(item)

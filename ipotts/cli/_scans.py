@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import partial
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -82,14 +83,7 @@ def _applied(prepared: io.Prepared) -> dict[str, Any]:
 
 def _shared_corrections(run: Run, stack: Stack, corrections: dict[str, Any]) -> dict[str, Any]:
     """One choice of logarithm, centre and hardening, or the slices would not fit together."""
-    trials, errors = [], []
-    for _, sinogram in stack.sample:
-        try:
-            trials.append(io.prepare(sinogram, **corrections))
-        except ValueError as error:  # a bad slice is named when its turn comes
-            errors.append(error)
-    if not trials:
-        raise errors[0]
+    trials = stack.try_some(partial(io.prepare, **corrections))
     shared: dict[str, Any] = {
         "log": bool(np.median([trial.log for trial in trials])),
         "hardening": float(np.median([trial.hardening for trial in trials])),

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from ipotts import io
 from ipotts.cli._checkpoint import RUN_KEY, Checkpoint, describe_run, digest
-from ipotts.cli._cluster import Mapper, mapper
+from ipotts.cli._cluster import Mapper, map_here, mapper
 from ipotts.cli._program import SOME_SLICES_FAILED, describe
 from ipotts.cli._results import choices, on_host
 from ipotts.cli._run import COMPILING, Run, on_compile, on_warning
@@ -70,15 +70,16 @@ class Stack:
             yield from zip(block, self._read_block(block, step), strict=True)
             start += len(block)
 
-    @cached_property
-    def sample(self) -> list[tuple[int, Any]]:
-        """A few slices that represent the stack, with their numbers."""
+    def try_some(self, function: Callable[[Any], Any], map_slices: Mapper = map_here) -> list[Any]:
+        """What `function` returns for a few slices that represent the stack, and are not bad."""
         numbers = self.numbers[sample_positions(len(self.numbers))]
-        items = list(self.items(numbers, numbers.step))
-        readable = [item for item in items if not isinstance(item[1], Exception)]
-        if not readable:
-            raise items[0][1]
-        return [readable[at] for at in representative([self.values(raw) for _, raw in readable])]
+        items = dict(self.items(numbers, numbers.step))
+        while left := [item for item in items.items() if not isinstance(item[1], Exception)]:
+            chosen = [left[at] for at in representative([self.values(raw) for _, raw in left])]
+            items |= map_slices(function, chosen)
+            if good := [items[at] for at, _ in chosen if not isinstance(items[at], Exception)]:
+                return good
+        raise ValueError(describe(items[numbers[0]])) from items[numbers[0]]
 
     def _read_block(self, block: list[int], step: int) -> list[Any]:
         stop = block[-1] + step
@@ -244,11 +245,7 @@ def _shared_settings(
     """One gamma and one set of levels for all slices, as JSON can hold them."""
     if settings["gamma"] != "auto" and not settings.keys() & {"n_levels", "n_segments"}:
         return {"gamma": settings["gamma"]}
-    outcomes = dict(map_slices(partial(_solve, solve, settings), stack.sample))
-    solved = [outcomes[at] for at in sorted(outcomes) if isinstance(outcomes[at], _Solved)]
-    if not solved:
-        error = outcomes[min(outcomes)]
-        raise ValueError(describe(error)) from error
+    solved = stack.try_some(partial(_solve, solve, settings), map_slices)
     if any(one.compiled for one in solved):
         run.say(COMPILING)
     shared = pool([one.result for one in solved], settings.get("n_levels"))

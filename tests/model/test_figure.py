@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from matplotlib.figure import Figure
+
+import ipotts
+from ipotts.model.figure import draw_result
+from ipotts.operators import Fourier, Radon
+
+IMAGE = np.zeros((6, 8))
+IMAGE[:, 5:] = 2
+
+
+def test_panels_show_the_data_the_result_its_edges_and_the_residual(rng):
+    data = IMAGE + rng.normal(0, 0.1, IMAGE.shape)
+    result = ipotts.segment(data, 1)
+    figure = result.plot()
+    pyplot.close(figure)
+    panels = {axes.get_title(): axes for axes in figure.axes}
+    for title, shown in [
+        ("Input", data),
+        ("Result", result.image),
+        ("Residual", data - result.image),
+    ]:
+        np.testing.assert_allclose(panels[title].images[0].get_array(), shown, atol=1e-12)
+    x, y = panels["Boundaries"].collections[0].get_paths()[0].vertices.T
+    assert set(x[np.isfinite(x)]) == {4.5} and (np.nanmin(y), np.nanmax(y)) == (-0.5, 5.5)
+
+
+def through(operator):
+    return ipotts.reconstruct(operator(IMAGE), operator, 0.1, max_iter=2)
+
+
+RESULTS = {
+    "constant": lambda: ipotts.segment(np.ones((4, 4)), 1),
+    "one row": lambda: ipotts.segment(IMAGE[:1], 1),
+    "masked": lambda: ipotts.segment(np.ma.masked_where(np.eye(6, 8), IMAGE), 1),
+    "colour first": lambda: ipotts.segment(np.stack([IMAGE] * 3), 1, channel_axis=0),
+    "volume": lambda: ipotts.segment(np.stack([IMAGE] * 4), 1),
+    "signal with channels": lambda: ipotts.segment(IMAGE.T, 1, channel_axis=1),
+    "sinogram": lambda: through(Radon(IMAGE.shape, [0, 90])),
+    "spectrum": lambda: through(Fourier(np.ones(IMAGE.shape, bool))),
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("kind", RESULTS)
+def test_every_kind_of_result_draws_and_the_title_stays_text(kind):
+    figure = draw_result(RESULTS[kind](), Figure(dpi=30), title=r"$\broken{$")
+    figure.draw_without_rendering()
+    assert figure.get_suptitle().startswith(r"$\broken{$")
