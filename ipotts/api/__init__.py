@@ -3,9 +3,10 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from ipotts.api._layout import domain_for
 from ipotts.api._options import check_gamma, check_loss, make_plan
 from ipotts.api._run import Iterate, run
-from ipotts.api._task import Task, describe
+from ipotts.api._task import describe
 from ipotts.model.result import Result
 from ipotts.operators._runtime.arrays import Array
 from ipotts.solvers.loop import Method
@@ -110,11 +111,12 @@ def segment(
     """Approximate a signal, an image or a volume by a piecewise-constant one.
 
     This is `reconstruct` with the identity as its operator, and takes the same options. A 1D
-    signal is solved exactly, in one round, whatever the method.
+    signal is solved exactly, in one round, whatever the method; only `n_levels` is a local search.
 
     Args:
         image: One to three axes, besides that of the channels.
-        gamma: The price of a unit of boundary, or `"auto"`.
+        gamma: The price of a unit of boundary, or `"auto"`. For a signal that is a little more
+            than a false jump can gain from its noise and drift.
         n_segments: Search for the gamma that gives about this many segments.
         loss: `"l2"`, or for a 1D signal with outliers `"l1"`: the misfit is then the sum of
             absolute differences, and gamma has the unit of the data.
@@ -145,6 +147,9 @@ def energy(
 ) -> float:
     """The Potts energy of `image`, in double precision. The options are those of `reconstruct`.
 
+    A pair of functions is applied to each channel. If it takes all channels at once, pass
+    `as_operator(pair, image.shape)`.
+
     Examples:
         >>> energy([0, 0, 1], [0, 1, 1], gamma=0.25)
         1.25
@@ -152,6 +157,6 @@ def energy(
     price = check_gamma(gamma)
     if price is None:
         raise ValueError("energy needs gamma as a number, such as result.gamma")
-    shape = Task.shape_of(image, operator, channel_axis)
+    shape = domain_for(image, data, operator, channel_axis)
     task = describe(data, operator, shape, channel_axis, weights, neighborhood, spacing, loss)
     return task.evaluate(task.layout.image_in(image, "image"), price).energy

@@ -82,10 +82,10 @@ def arrange(data_shape: Shape, operator: Any, shape: Any, channel_axis: Any) -> 
     if _fits(plain, expected):
         if axis is None:
             return Layout(operator, (1, *domain), data_shape, None, None)
-        place = len(domain) if axis == len(plain) else min(axis, len(domain))
+        place = _image_axis(axis, len(data_shape), len(domain) + 1)
         return Layout(operator, (data_shape[axis], *domain), data_shape, axis, place)
     if axis is not None and _fits(data_shape, expected) and len(domain) > 1:
-        place = len(domain) - 1 if axis == len(plain) else min(axis, len(domain) - 1)
+        place = _image_axis(axis, len(data_shape), len(domain))
         moving = _ChannelsBack(domain, place)
         return Layout(operator @ moving, moving.domain_shape, data_shape, None, place)
 
@@ -95,6 +95,18 @@ def arrange(data_shape: Shape, operator: Any, shape: Any, channel_axis: Any) -> 
     elif axis is None and any(without(plain, k) == expected for k in range(len(plain))):
         hint = "; give channel_axis if the extra axis holds channels"
     raise ValueError(f"{operator!r} gives data of shape {expected}, got {data_shape}{hint}")
+
+
+def domain_for(image: Any, data: Any, operator: Any, channel_axis: Any) -> Shape | None:
+    """The `shape` that a foreign operator needs in order to act on `image`."""
+    if operator is None or (isinstance(operator, Operator) and len(operator.domain_shape) > 1):
+        return None
+    shape = as_floats(image, "image").shape
+    is_flat = hasattr(operator, "shape") and len(operator.shape) == 2
+    axis = check_axis(channel_axis, np.ndim(data))
+    if axis is None or (is_flat and operator.shape[1] == prod(shape)):
+        return shape
+    return without(shape, _image_axis(axis, np.ndim(data), len(shape)))
 
 
 def check_axis(channel_axis: Any, ndim: int) -> int | None:
@@ -109,6 +121,11 @@ def check_axis(channel_axis: Any, ndim: int) -> int | None:
 def without(shape: Shape, axis: int | None) -> Shape:
     """`shape` less one axis, if that is not None."""
     return tuple(n for k, n in enumerate(shape) if k != axis)
+
+
+def _image_axis(data_axis: int, data_ndim: int, image_ndim: int) -> int:
+    """The image has its channels where the data do, and a last axis stays last."""
+    return image_ndim - 1 if data_axis == data_ndim - 1 else min(data_axis, image_ndim - 1)
 
 
 def _fits(shape: Shape, expected: Shape) -> bool:

@@ -13,8 +13,7 @@ from ipotts.model.grid import Grid
 from ipotts.model.neighborhood import make_neighborhood
 from ipotts.model.problem import Problem
 from ipotts.model.system import System
-from ipotts.operators import Operator
-from ipotts.operators._checks import Shape, as_count, as_floats
+from ipotts.operators._checks import as_count, as_floats
 from ipotts.operators._runtime.arrays import Array, namespace, to_host
 from ipotts.operators._runtime.memory import require_memory
 from ipotts.operators._runtime.sums import dot
@@ -94,17 +93,6 @@ class Task:
         labels, firsts = self.grid.regions(jumps)
         labels += 1
         return labels.reshape(self.grid.shape), firsts
-
-    @staticmethod
-    def shape_of(image: Any, operator: Any, channel_axis: Any) -> Shape | None:
-        """The `shape` that a foreign operator needs in order to act on `image`."""
-        if operator is None or (isinstance(operator, Operator) and len(operator.domain_shape) > 1):
-            return None
-        shape = as_floats(image, "image").shape
-        is_flat = hasattr(operator, "shape") and len(operator.shape) == 2
-        if is_flat and operator.shape[1] == prod(shape):
-            return shape
-        return without(shape, check_axis(channel_axis, len(shape)))
 
 
 def describe(

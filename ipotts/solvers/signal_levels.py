@@ -10,7 +10,11 @@ from ipotts.lines.signal import Signal, Steps, best_levels, best_steps, best_val
 # visited only briefly, the coarser one is misled less by noise.
 _START_FACTORS = 1.0, 0.25
 _MOST_ROUNDS = 50  # of one alternation, which usually settles in under ten
-_MOST_CANDIDATES = 256  # segments tried as the next level; more cost time and gain little
+# Segments tried as the next level, and segments that judge them. More cost time and gain little.
+_MOST_CANDIDATES, _MOST_JUDGES = 256, 4096
+# Replacing one level at random leads out of poor minima. Each try costs an alternation, so long
+# signals, whose starts are also better, get fewer: the budget counts samples times levels.
+_MOST_SWAPS, _SWAP_BUDGET = 24, 500_000
 
 
 def estimate_levels(signal: Signal, count: int, penalty: float) -> np.ndarray:
@@ -19,7 +23,19 @@ def estimate_levels(signal: Signal, count: int, penalty: float) -> np.ndarray:
     if len(distinct := np.unique(free.values, axis=0)) <= count:
         return distinct  # no restriction at all, so this is the global minimum
     ends = [_alternate(signal, start, penalty) for start in _starts(signal, free, count, penalty)]
-    return min(ends, key=lambda end: end[0])[1]
+    least, levels = min(ends, key=lambda end: end[0])
+    rng = np.random.default_rng(0)
+    for _ in range(min(_MOST_SWAPS, _SWAP_BUDGET // (signal.samples.size * count))):
+        kept = rng.permutation(levels)[: count - 1]
+        start = np.vstack([kept, rng.choice(free.values)])
+        if _meets_bounds(signal, start) and (end := _alternate(signal, start, penalty))[0] < least:
+            least, levels = end
+    return levels
+
+
+def _meets_bounds(signal: Signal, levels: np.ndarray) -> bool:
+    low, high = signal.full_bounds
+    return bool(np.any([((low <= v) & (v <= high)).all(0) for v in levels[:, :, None]], 0).all())
 
 
 def _alternate(signal: Signal, levels: np.ndarray, penalty: float) -> tuple[float, np.ndarray]:
@@ -63,8 +79,8 @@ def _pick_levels(
     A second pass picks each again with all others in place, since the first of several picks
     falls between the true levels.
     """
-    rng = np.random.default_rng(0)
-    tried = values[rng.permutation(len(values))[:_MOST_CANDIDATES]]
+    order = np.random.default_rng(0).permutation(len(values))[:_MOST_JUDGES]
+    values, masses, tried = values[order], masses[order], values[order[:_MOST_CANDIDATES]]
     costs = np.array([masses * signal.loss(values - v).sum(axis=1) for v in [*required, *tried]])
     picks = list(range(len(required)))
     for _ in range(2 * (count - len(required))):

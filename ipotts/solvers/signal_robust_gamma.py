@@ -17,6 +17,7 @@ from ipotts.solvers.signal_noise import MEDIAN_OF_NORMAL, white_noise
 
 _ABSOLUTE_GAIN = math.sqrt(math.pi / 8)  # what a jump gains per σ, where squares gain 1 per σ²
 _OUTLIER = 4.0  # in σ from a running median; less would trim the noise itself
+_NOISE_WINDOW = 101  # samples that give that σ: fewer follow uneven noise better, but bursts too
 # A segment is a burst if it has at most this many samples, and at most this share of a typical
 # segment's. Larger limits shed longer bursts, and with them real pulses.
 _LONGEST_BURST, _BURST_SHARE = 16, 0.05
@@ -104,8 +105,9 @@ def _without_bursts(signal: Signal, burst: int) -> Signal:
         if (known := weights > 0).any():
             medians = median_filter(row[known], 2 * burst + 1, mode="mirror")
             distances = np.sqrt(weights[known]) * np.abs(row[known] - medians)
-            deviation = max(np.median(distances) / MEDIAN_OF_NORMAL, floor)
-            row[known] = np.where(distances > _OUTLIER * deviation, medians, row[known])
+            typical = median_filter(distances, min(_NOISE_WINDOW, len(distances)), mode="mirror")
+            deviations = np.maximum(typical / MEDIAN_OF_NORMAL, floor)
+            row[known] = np.where(distances > _OUTLIER * deviations, medians, row[known])
     return signal._replace(samples=samples)
 
 

@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 import ipotts
-from ipotts.operators import Astra, Blur, Downsample, Fourier, Mask
+from ipotts.operators import Astra, Blur, Downsample, Fourier, Mask, as_operator
 from tests.api.reference import blocks, boundary_length, colored, noisy
 
 TRUTH = blocks()
@@ -85,7 +85,8 @@ def test_a_pair_of_functions():
     check_recovery(noisy(forward(TRUTH), 0.02), (forward, adjoint), forward, shape=TRUTH.shape)
 
 
-def test_pylops():
+def test_pylops(monkeypatch):
+    monkeypatch.setenv("CUPY_PYLOPS", "0")  # else its import fails beside a CuPy with no device
     smoothing = pytest.importorskip("pylops").Smoothing2D((3, 3), TRUTH.shape)
     check_recovery(noisy(smoothing @ TRUTH, 0.01), smoothing, lambda image: smoothing @ image)
 
@@ -117,7 +118,8 @@ def test_an_operator_may_mix_the_channels():
     options = {"channel_axis": -1}
     result = ipotts.reconstruct(truth @ mixing, operator, 0.01, shape=truth.shape, **options)
     np.testing.assert_allclose(result.image, truth, atol=1e-3)
-    value = ipotts.energy(result.image, truth @ mixing, 0.01, operator=operator, **options)
+    shaped = as_operator(operator, truth.shape)
+    value = ipotts.energy(result.image, truth @ mixing, 0.01, operator=shaped, **options)
     assert value == result.energy
 
 

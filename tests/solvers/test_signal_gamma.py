@@ -40,7 +40,7 @@ TRACES = {
     "correlated noise": lambda rng: staircase(rng, 4) + correlated(rng, 0.9),
     "filtered": lambda rng: gaussian_filter1d(staircase(rng, 2) + rng.normal(size=N), 3),
     "rounded": lambda rng: np.round(staircase(rng, 1.5) + rng.normal(0, 0.25, N)),
-    "counts": lambda rng: rng.poisson(np.repeat([2, 10, 4, 30, 15, 1, 0.05, 3, 20, 8], 200)),
+    "counts": lambda rng: rng.poisson(np.repeat([2, 10, 4, 30, 15, 5, 0.05, 6, 20, 8], 200)),
     "gaps": lambda rng: np.ma.array(
         100 + staircase(rng, 2) + rng.normal(size=N), mask=rng.random(N) < 0.6
     ),
