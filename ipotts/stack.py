@@ -161,7 +161,7 @@ def _arrange(
     own = {
         name: _by_slice(options.pop(name))
         for name, ndim in per_slice.items()
-        if np.ndim(options.get(name)) == ndim
+        if np.ndim(options.get(name, 0)) == ndim
     }
     for name, array in own.items():
         if len(array) != len(stack):

@@ -93,10 +93,12 @@ class Outputs:
 
         def write_output(draft: Path) -> Iterable[str] | None:
             if result is not None and draft.suffix.lower() == ".npz":
-                return result.save(draft)
-            if samples is not None and draft.suffix.lower() in DELIMITERS:
-                return write_table(draft, samples)
-            return write_array(draft, image, channel_axis=channel_axis, like=like, attrs=attrs)
+                result.save(draft)
+            elif samples is not None and draft.suffix.lower() in DELIMITERS:
+                write_table(draft, samples)
+            else:
+                return write_array(draft, image, channel_axis=channel_axis, like=like, attrs=attrs)
+            return None
 
         writers: dict[str, Callable[[Path], Iterable[str] | None]] = {
             "output": write_output,

@@ -19,10 +19,11 @@ _MISTAKES = (ValueError, TypeError, OSError, ImportError, MemoryError, RuntimeEr
 class Program(click.Group):
     """A group of commands that shows no traceback, unless `IPOTTS_DEBUG` is set."""
 
-    def main(self, *args: Any, **kwargs: Any) -> NoReturn:  # type: ignore[override]
+    def main(self, *args: Any, **kwargs: Any) -> NoReturn:
+        kwargs["standalone_mode"] = False
         try:
             with prompt_interrupt():
-                status = super().main(*args, **kwargs | {"standalone_mode": False})
+                status: Any = super().main(*args, **kwargs)
         except click.exceptions.NoArgsIsHelpError as error:
             click.echo(error.format_message())
             status = 0

@@ -96,13 +96,14 @@ def segment_table(
     channels = values.reshape(len(sizes), -1).T
     if not names:
         names = ["value"] if len(channels) == 1 else [f"value_{c}" for c in range(len(channels))]
-    table = {"segment": np.arange(1, len(sizes) + 1), "size": sizes}
+    table: dict[str, np.ndarray] = {"segment": np.arange(1, len(sizes) + 1), "size": sizes}
     table |= dict(zip(names, channels, strict=True))
     boxes = np.array([[(side.start, side.stop) for side in box] for box in find_objects(segments)])
     if segments.ndim == 1:
         return table | {"start": boxes[:, 0, 0], "stop": boxes[:, 0, 1]}
     axes = _AXES[-segments.ndim :]
-    for axis, position in zip(axes, np.indices(segments.shape, sparse=True), strict=True):
+    positions: Sequence[np.ndarray] = np.indices(segments.shape, sparse=True)
+    for axis, position in zip(axes, positions, strict=True):
         sums = np.bincount(flat, np.broadcast_to(position, segments.shape).ravel())[1:]
         table[f"centroid_{axis}"] = sums / sizes
     for axis, sides in zip(axes, boxes.transpose(1, 2, 0), strict=True):

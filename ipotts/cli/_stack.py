@@ -267,7 +267,8 @@ def _relay(run: Run, number: int, outcome: _Solved, kinds: set[str]) -> None:
     """Pass on the first note or warning of each kind; a thousand slices would repeat them."""
     if outcome.compiled:
         run.say(COMPILING)
-    for tell, messages in [(run.say, outcome.notes), (run.warn, outcome.warnings)]:
+    tell: Callable[[str], None]
+    for tell, messages in ((run.say, outcome.notes), (run.warn, outcome.warnings)):
         for message in messages:
             if (kind := re.sub(r"[-+\d.,e]*\d|s\b", "", message)) not in kinds:
                 kinds.add(kind)

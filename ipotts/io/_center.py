@@ -19,13 +19,13 @@ def find_center(sinogram: np.ndarray, geometry: Geometry, is_whole: bool) -> flo
     """
     opposites = _Opposites(sinogram, geometry)
     if is_whole and opposites.share < 0.25:
-        center = _from_centroids(sinogram, geometry)
+        center = center_of_centroids(sinogram, geometry)
         if center is not None:
             return center
     return opposites.best_center() if opposites.share else None
 
 
-def _from_centroids(sinogram: np.ndarray, geometry: Geometry) -> float | None:
+def center_of_centroids(sinogram: np.ndarray, geometry: Geometry) -> float | None:
     """The views' centroids run on a sinusoid about the axis; a fan adds its second harmonic."""
     mass = sinogram.sum(axis=1)
     if (mass <= 0).any():

@@ -90,7 +90,9 @@ class OneMaterial:
                 best = min(best, guess, key=by_misfit)
         for _ in range(_REFITS):
             best = self._improve(best.image, best.lengths, _PUSHES[1:2], hardened)
-        return Fit(best.hardening / self._top, best.misfit)
+        # A loose fit has lost small holes, and makes up for them with too much hardening.
+        most = np.inf if best.misfit <= _CLOSE_FIT else _MIDDLING_HARDENING
+        return Fit(min(best.hardening, most) / self._top, best.misfit)
 
     def _improve(
         self, image: np.ndarray, lengths: np.ndarray, pushes: Sequence[float], hardened: bool

@@ -8,7 +8,7 @@ import numpy as np
 
 from ipotts.io import _detector
 from ipotts.io._air import find_air
-from ipotts.io._center import find_center
+from ipotts.io._center import center_of_centroids, find_center
 from ipotts.io._geometry import Geometry
 from ipotts.io._hardening import OneMaterial
 from ipotts.io._scan import Sinogram
@@ -19,6 +19,7 @@ Auto = Literal["auto"]
 # less from none, and more is not physical.
 _CREDIBLE_HARDENING = (0.1, 2.0)
 _ONE_MATERIAL = 0.025  # the largest misfit, as a share of the longest path
+_NOTICEABLE_OFFSET = 1.5  # bins; well above the error of the quick estimate of the centre
 _WIDEST_FAN = 50  # degrees; in a wider one, the source lies inside the image that is fitted
 _EVIDENCE = 0.9  # hardening must lower the misfit to this share of that without it
 
@@ -88,6 +89,7 @@ def prepare(
         values = values - offsets
         notes.append(f"removed stripes of up to {np.abs(offsets).max():.3g}")
 
+    _check_axes(values)
     seen = find_air(values)
     if air == "auto":
         air = seen.level if seen and abs(seen.level) > 3 * seen.error else 0.0
@@ -104,6 +106,8 @@ def prepare(
         geometry = _centered(levelled, geometry, is_whole, notes)
     elif center is not None:
         geometry = replace(geometry, center=center)
+    elif is_whole and geometry.center is None:
+        _check_middle(levelled, geometry)
     if hardening == "auto":
         hardening = _hardening(levelled, geometry, is_whole, notes)
     if hardening:
@@ -126,7 +130,7 @@ def _line_integrals(
     sinogram: Sinogram, log: bool | Auto, notes: list[str]
 ) -> tuple[np.ndarray, bool]:
     """The values after darks, flats and the logarithm, not finite where they are missing."""
-    values = np.ma.filled(np.ma.asarray(sinogram.values, float), np.nan)
+    values: np.ndarray = np.ma.filled(np.ma.asarray(sinogram.values, float), np.nan)
     expected = (len(sinogram.geometry.angles), sinogram.geometry.n_detectors)
     if values.shape != expected:
         raise ValueError(f"the geometry has (views, bins) {expected}, the values {values.shape}")
@@ -157,8 +161,28 @@ def _mean_frame(frames: np.ndarray | None, bins: int, name: str) -> np.ndarray |
         return None
     if np.ndim(frames) not in (1, 2) or np.shape(frames)[-1] != bins or not np.size(frames):
         raise ValueError(f"`{name}` must be ({bins},) or (frames, {bins}), got {np.shape(frames)}")
-    known = np.ma.masked_invalid(np.ma.asarray(frames, float).reshape(-1, bins))
+    known: np.ma.MaskedArray = np.ma.masked_invalid(np.ma.asarray(frames, float).reshape(-1, bins))
     return np.ma.filled(known.mean(axis=0), np.nan)
+
+
+def _check_axes(values: np.ndarray) -> None:
+    """Every view sees the same object, so the views' sums vary far less than the bins'."""
+    views, bins = values.mean(axis=1).std(), values.mean(axis=0).std()
+    if min(values.shape) > 2 and views > max(5 * bins, 0.2 * abs(values.mean())):
+        warnings.warn(
+            "views and bins seem to be swapped; give `view_axis`, or transpose the sinogram",
+            stacklevel=3,
+        )
+
+
+def _check_middle(values: np.ndarray, geometry: Geometry) -> None:
+    center, middle = center_of_centroids(values, geometry), (geometry.n_detectors - 1) / 2
+    if center is not None and abs(center - middle) > _NOTICEABLE_OFFSET:
+        warnings.warn(
+            f"the axis seems to project onto bin {center:.1f}, not the middle, {middle:g}; "
+            "give `center` auto",
+            stacklevel=3,
+        )
 
 
 def _centered(values: np.ndarray, geometry: Geometry, is_whole: bool, notes: list[str]) -> Geometry:

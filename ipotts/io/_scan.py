@@ -1,5 +1,6 @@
 """A scan in its file, from which sinograms are read one detector row at a time."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
@@ -66,7 +67,7 @@ class Scan:
             for one, flat, dark in zip(values, flats, darks, strict=True)
         ]
 
-    def _field(self, stored: StoredArray | None, rows: slice) -> list[np.ndarray | None]:
+    def _field(self, stored: StoredArray | None, rows: slice) -> Sequence[np.ndarray | None]:
         """Per row, the frames of the flats or darks."""
         if stored is None:
             return [None] * len(range(len(self))[rows])
@@ -159,9 +160,9 @@ def _view_axis(found: Found, angles: np.ndarray | None, given: int | None) -> in
     if given is None and found.data.attrs.get("axes", "").startswith("y:"):
         axes = [1]  # Data Exchange, stored as sinograms
     fitting = [axis for axis in axes if angles is None or shape[axis] == len(angles)]
-    if not fitting:
+    if angles is not None and not fitting:
         raise ValueError(
-            f"there are {np.size(angles)} angles for the {shape[axes[0]]} views of "
+            f"there are {len(angles)} angles for the {shape[axes[0]]} views of "
             f"{found.data.path} ({shape_text(shape)}); give one per view, before `views` chooses"
         )
     return fitting[0]

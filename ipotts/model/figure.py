@@ -56,7 +56,7 @@ def show_array(
     if array.ndim == 2:
         axes.plot(array[:, :_MOST_TRACES], linewidth=0.6)
         return
-    low, high = limits or _limits(array)
+    low, high = limits if limits and limits[0] < limits[1] else _limits(array)
     if array.shape[-1] == 3:
         _show_pixels(axes, np.nan_to_num(np.clip((array - low) / (high - low), 0, 1)))
     else:
@@ -117,13 +117,17 @@ def _draw_image(
     limits = _limits(image)
     if same_space and np.ptp(image) == 0:
         limits = _limits(data)
+    elif same_space:  # a few pixels far beyond the data should not wash out the rest
+        (low, high), (least, most) = _limits(data), np.percentile(image, [0.5, 99.5])
+        limits = max(limits[0], min(low, least)), min(limits[1], max(high, most))
     if np.iscomplexobj(data):  # a spectrum spans many decades
         size = np.abs(data)
         show_array(axes[0], np.log10(np.where(size > 0, size, np.nan)), "Input, log magnitude")
     else:
         show_array(axes[0], data, "Input", limits if same_space else None)
     show_array(axes[1], image, "Result", limits)
-    show_array(axes[2], data if same_space else image, "Boundaries", limits)
+    grey = (data if same_space else image).mean(axis=-1, keepdims=True)  # lets the lines stand out
+    show_array(axes[2], grey, "Boundaries", limits)
     show_boundaries(axes[2], segments[len(segments) // 2] if segments.ndim == 3 else segments)
     show_residual(axes[3], residual)
 

@@ -51,6 +51,7 @@ def load(path: str | PathLike[str]) -> Result:
                 raise ValueError(
                     f"it has format {found}, and this release reads up to {FORMAT}; upgrade ipotts"
                 )
+            assert archive.zip is not None
             require_memory(sum(entry.file_size for entry in archive.zip.infolist()), "it")
             return _assemble(archive)
     except KeyError as error:

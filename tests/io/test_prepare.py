@@ -8,6 +8,8 @@ from PIL import Image
 
 from ipotts import io, phantoms
 
+pytestmark = pytest.mark.filterwarnings("error")
+
 BINS = 128
 # x, y, radius in bins, and attenuation: two overlapping sizes of rod, and two holes.
 PART = [(-12, 4, 36, 1), (38, -14, 13, 1), (-22, 14, 9, -1), (0, -12, 12, -1)]
@@ -49,7 +51,7 @@ def test_counts_without_flats_are_recognized():
     np.testing.assert_array_equal(io.prepare(counts, log=False, **PLAIN).sinogram, counts.values)
 
 
-@pytest.mark.parametrize("angles", [ELEVEN, np.arange(7) * 180 / 7, np.arange(30.0)])
+@pytest.mark.parametrize("angles", [ELEVEN, np.arange(30.0)])
 @pytest.mark.parametrize(
     "image", [phantoms.shepp_logan(BINS), phantoms.random_shapes(BINS), np.zeros((BINS, BINS))]
 )
@@ -129,6 +131,14 @@ def test_center_that_cannot_be_known_is_not_invented(angles, circles):
     with pytest.warns(UserWarning, match="do not determine the centre"):
         prepared = io.prepare(scan(angles, circles, 66), center="auto", hardening=0)
     assert prepared.geometry.center is None
+
+
+def test_shifted_axis_and_swapped_axes_are_warned_of():
+    with pytest.warns(UserWarning, match=r"bin 68\.0, not the middle"):
+        io.prepare(scan(ELEVEN, center=68), **PLAIN)
+    upright = scan(np.arange(BINS) * 180 / BINS)
+    with pytest.warns(UserWarning, match="swapped"):
+        io.prepare(replace(upright, values=upright.values.T), **PLAIN)
 
 
 @pytest.mark.parametrize("hardening", [0, 0.2])

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from matplotlib import pyplot
@@ -25,6 +27,14 @@ def test_panels_show_the_data_the_result_its_edges_and_the_residual(rng):
         np.testing.assert_allclose(panels[title].images[0].get_array(), shown, atol=1e-12)
     x, y = panels["Boundaries"].collections[0].get_paths()[0].vertices.T
     assert set(x[np.isfinite(x)]) == {4.5} and (np.nanmin(y), np.nanmax(y)) == (-0.5, 5.5)
+
+
+def test_one_wild_pixel_does_not_wash_out_the_panels():
+    result = ipotts.segment(np.tile(IMAGE, (5, 5)), 0.1)
+    wild = result.image.copy()
+    wild[0, 0] = 500
+    figure = draw_result(replace(result, image=wild), Figure())
+    assert figure.axes[1].images[0].get_clim() == pytest.approx((0, 2))
 
 
 def through(operator):
