@@ -61,8 +61,9 @@ def lower_bound(problem: Problem, soft: np.ndarray, dual: np.ndarray) -> tuple[f
         arguments = scales, dual, radii * balls[1], model.unit, balls[0]
         for_ranges(_ball_scales, len(dual), *arguments, cost=dual[0].size)
     else:
-        limits = metric.pairs, metric.pair_distances / metric.smallest
-        cost = len(metric.pairs) * dual[0, 0].size
+        order = np.argsort(-metric.pair_distances, kind="stable")
+        limits = metric.pairs[order], metric.pair_distances[order] / metric.smallest
+        cost, dual = 2 * len(order) * dual[0, 0].size, dual.copy()
         for_ranges(_pair_scales, len(dual), scales, dual, radii, model.unit, *limits, cost=cost)
     terms = np.empty((2, len(dual)))
     fields = terms, soft, problem.excess, dual, scales
@@ -240,20 +241,41 @@ def _pair_scales(
     pairs: np.ndarray,
     distances: np.ndarray,
 ) -> None:
-    """Like `_ball_scales`, for the tight set."""
+    """Like `_ball_scales`, for the tight set, after one projection of `dual` for each pair.
+
+    Scaling alone would shrink every label's q for the fault of one pair, and by most for a close
+    pair. Those should come last in `pairs`.
+    """
     _, _, n_axes, width = dual.shape
     squares, worst = np.empty(width), np.empty(width)
     for row in range(start, stop):
-        worst[:] = 0.0
         for pair in range(len(pairs)):
-            i, j, weight = pairs[pair, 0], pairs[pair, 1], 1.0 / distances[pair] ** 2
-            squares[:] = 0.0
+            first, second = dual[row, pairs[pair, 0]], dual[row, pairs[pair, 1]]
+            _squared_distances(squares, first, second)
+            reach = distances[pair] / unit
+            for x in range(width):
+                limit, length = reach * radii[row, x], np.sqrt(squares[x])
+                squares[x] = 0.5 - 0.5 * limit / length if length > limit else 0.0
             for axis in range(n_axes):
                 for x in range(width):
-                    squares[x] += (np.float64(dual[row, i, axis, x]) - dual[row, j, axis, x]) ** 2
+                    move = squares[x] * (first[axis, x] - second[axis, x])
+                    first[axis, x] -= move
+                    second[axis, x] += move
+        worst[:] = 0.0
+        for pair in range(len(pairs)):
+            _squared_distances(squares, dual[row, pairs[pair, 0]], dual[row, pairs[pair, 1]])
+            weight = 1.0 / distances[pair] ** 2
             for x in range(width):
                 worst[x] = max(worst[x], weight * squares[x])
         _limit_scales(scales[row], worst, radii[row], unit)
+
+
+@inline
+def _squared_distances(out: np.ndarray, first: np.ndarray, second: np.ndarray) -> None:
+    out[:] = 0.0
+    for axis in range(len(first)):
+        for x in range(len(out)):
+            out[x] += (np.float64(first[axis, x]) - second[axis, x]) ** 2
 
 
 @inline

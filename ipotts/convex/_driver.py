@@ -12,9 +12,7 @@ from ipotts.convex._solver import Record, Solver
 
 # Certificates lie this share of the iterations apart, so a run overshoots by half as much.
 _SPACING = 0.08
-# A run has stalled if twice the iterations have not taken this share off the gap. Short runs can
-# rest for a while and then go on, so none stalls before this many certificates.
-_LEAST_PROGRESS = 0.03
+# Short runs can rest for a while and then go on, so none stalls before this many certificates.
 _PATIENCE = 30
 
 STOPPED = "stopped by the callback"
@@ -62,12 +60,14 @@ class Run:
         solver, first = self.solver, self.iteration
         record = Record(lower=solver.problem.offset)
         solver.certify(record)
-        history = [(0, record.upper - record.lower)]
-        while not (record.gap <= solver.tol or self.interruption or _has_stalled(history)):
+        history = [(0, record.remaining)]
+        while record.gap > solver.tol and not self.interruption:
+            if _has_stalled(history, solver.least_progress):
+                break
             count = max(solver.interval, int(_SPACING * (self.iteration - first)))
             self._advance(count, record)
             solver.certify(record)
-            history.append((self.iteration - first, record.upper - record.lower))
+            history.append((self.iteration - first, record.remaining))
             done = np.log(max(record.gap, 1e-16)) / np.log(np.clip(solver.tol, 1e-16, 0.5))
             self.report(float(done), f"gap {record.gap:.1e}")
         return record
@@ -106,10 +106,10 @@ class Run:
         )
 
 
-def _has_stalled(history: list[tuple[int, float]]) -> bool:
+def _has_stalled(history: list[tuple[int, float]], least_progress: float) -> bool:
     """Whether the distances between the bounds, each with its iteration, have levelled off."""
     if len(history) <= _PATIENCE:
         return False
     now, distance = history[-1]
     earlier = min(past for iteration, past in history if 2 * iteration <= now)
-    return distance >= (1 - _LEAST_PROGRESS) * earlier
+    return distance >= (1 - least_progress) * earlier

@@ -22,6 +22,11 @@ class Metric:
         return float(self.matrix[self.matrix > 0].min()) if len(self.matrix) > 1 else 1.0
 
     @cached_property
+    def typical(self) -> float:
+        """The mean distance from a label to the nearest other."""
+        return float(np.sort(self.matrix)[:, 1].mean()) if len(self.matrix) > 1 else 1.0
+
+    @cached_property
     def largest(self) -> float:
         """The greatest distance between two labels."""
         return max(float(self.matrix.max()), self.smallest)

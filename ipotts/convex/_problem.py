@@ -49,7 +49,7 @@ class Model:
     @cached_property
     def unit(self) -> float:
         """The typical price of a jump, in which solvers count, so that their steps are fixed."""
-        return float(self.weights.mean() * self.metric.smallest) or 1.0
+        return float(self.weights.mean() * self.metric.typical) or 1.0
 
     @cached_property
     def ahead(self) -> np.ndarray:

@@ -39,6 +39,7 @@ class SaddleSolver(Solver):
 
     interval = 10
     limit = "the gap has stalled, as it does at the limit of rounding errors"
+    least_progress = 0.001  # these methods converge, even where they creep
     #: Whether the method can restart from a mean of its iterates.
     averages = True
 
@@ -66,7 +67,9 @@ class SaddleSolver(Solver):
         # Per label: the exact costs; the working costs, v, its extrapolation, two copies of the
         # shares, q, and the means of v and q. Per pixel: weights, scales and labels.
         size, n_axes = np.dtype(working_type(tol)).itemsize, len(model.shape)
-        return model.n_labels * (8 + size * (5 + n_axes + cls.averages * (1 + n_axes))) + 56
+        fields = 5 + n_axes + cls.averages * (1 + n_axes)
+        repaired = 0 if _bounds.dual_balls(model) else n_axes  # the lower bound's copy of q
+        return model.n_labels * (8 + size * (fields + repaired)) + 56
 
     def set_costs(self, problem: Problem) -> None:
         super().set_costs(problem)

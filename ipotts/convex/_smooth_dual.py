@@ -6,7 +6,7 @@ from ipotts.convex._differences import copy_rows, subtract_divergence
 from ipotts.convex._momentum import extrapolate
 from ipotts.convex._problem import Model, Problem
 from ipotts.convex._saddle import SaddleSolver, working_type
-from ipotts.convex._solver import Record
+from ipotts.convex._solver import Record, Solver
 from ipotts.operators._runtime.jit import fast_kernel, inline
 from ipotts.operators._runtime.threads import for_ranges
 
@@ -27,6 +27,7 @@ class SmoothDual(SaddleSolver):
 
     name = "smooth-dual"
     limit = 'the smoothing keeps the bounds apart; "primal-dual" has none'
+    least_progress = Solver.least_progress
     averages = False
 
     def __init__(self, problem: Problem, tol: float) -> None:

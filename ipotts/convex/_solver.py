@@ -18,14 +18,21 @@ class Record:
     energy: float = np.inf
     labels: np.ndarray | None = None
     soft: np.ndarray | None = None  # None while `labels` give the best upper bound
+    shares_upper: float = np.inf  # the best upper bound from shares alone
 
     @property
     def gap(self) -> float:
         """The relative gap between the bounds."""
         return relative_gap(self.upper, self.lower) if self.upper < np.inf else np.inf
 
+    @property
+    def remaining(self) -> float:
+        """The iteration's own distance between bounds, which a lucky rounding does not hide."""
+        return (self.shares_upper if self.shares_upper < np.inf else self.upper) - self.lower
+
     def offer_shares(self, soft: np.ndarray, upper: float) -> None:
         """Keep `soft` if its energy, at most `upper`, is the lowest so far."""
+        self.shares_upper = min(self.shares_upper, upper)
         if upper < self.upper:
             self.soft, self.upper = soft, upper
 
@@ -45,6 +52,8 @@ class Solver(ABC):
     interval: int
     #: Why the bounds can stop short of each other.
     limit: str
+    #: A run has stalled if twice the iterations have not taken this share off the gap.
+    least_progress = 0.03
 
     def __init__(self, problem: Problem, tol: float) -> None:
         self.model, self.tol = problem.model, tol

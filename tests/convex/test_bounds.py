@@ -120,3 +120,14 @@ def test_a_tolerance_of_zero_ends_by_itself(relaxation, solver):
     result = partition(**arguments, solver=solver, tol=0)
     assert_encloses(result, optimum)
     assert result.converged == (result.status == "converged") == (result.gap == 0)
+
+
+@pytest.mark.parametrize("solver", ["primal-dual", "dykstra"])
+def test_two_labels_that_nearly_coincide(rng, solver):
+    points = np.array([[0, 0], [0.002, 0], [1, 0.3], [0.2, 1], [1.5, 1.4]])
+    metric = np.linalg.norm(points[:, None] - points, axis=2)
+    arguments = {"costs": rng.random((5, 6, 6)), "gamma": 0.2, "interaction": metric}
+    assert partition(**arguments, solver=solver, max_iter=500).converged
+    result = partition(**arguments, solver=solver, tol=1e-5)
+    assert result.converged
+    assert_encloses(result, reference.relaxed_optimum(**arguments))

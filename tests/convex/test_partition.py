@@ -96,7 +96,8 @@ def test_memory_is_linear(rng, method):
 @each_method
 def test_memory_is_as_estimated(rng, method, monkeypatch):
     costs = rng.random((4, 48, 48))
-    peak = peak_bytes(costs, 0.6, tol=1e-4, max_iter=180, **method)
+    # Twice, since Python's own tables can happen to grow during a run.
+    peak = min(peak_bytes(costs, 0.6, tol=1e-4, max_iter=180, **method) for _ in range(2))
     monkeypatch.setattr(memory, "memory_limit", lambda: 1.6 * peak)
     partition(costs, 0.6, max_iter=1, **method)
     monkeypatch.setattr(memory, "memory_limit", lambda: 0.7 * peak)
