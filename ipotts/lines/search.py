@@ -23,6 +23,7 @@ from ipotts.operators._runtime.lanes import WIDTH, any_lane, load, lowest, splat
 _LEAF_BITS = WIDTH.bit_length() - 1
 _FAN_BITS = 2  # four groups to a parent: wider costs more tests per opening, narrower more levels
 _MOST_UNROLLED_CHANNELS = 4
+_BATCH = WIDTH << _FAN_BITS  # a group's size; larger ones walk less often, with weaker bounds
 
 
 class Workspace(NamedTuple):
@@ -109,22 +110,41 @@ def _top_level(position: int) -> int:
 
 
 @borrowing
-def _search_tree(work: Workspace, channels: Any, bounds: Any, penalty: float, ends: int) -> bool:
-    """Try all starts before `ends`, newest first, skipping groups that cannot win."""
-    position, level, improved = ends, _top_level(ends), False
+def _may_win(
+    work: Workspace, channels: Any, bounds: Any, cost: float, start: int, first: int, count: int
+) -> bool:
+    """Whether a stand-in at `start` wins at any of `count` vectors of ends from `first`."""
+    for k in range(count):
+        ends = first + k * WIDTH
+        weight, gain = _gain(work, channels, bounds, ends, np.uint64(start), 1.0)
+        if any_lane(_wins(cost, weight, gain, load(work.costs, ends))):
+            return True
+    return False
+
+
+@borrowing
+def _search_tree(
+    work: Workspace, channels: Any, bounds: Any, penalty: float, oldest: int, first: int, count: int
+) -> bool:
+    """For `count` vectors of ends from `first`, try the starts in `range(oldest, first)`.
+
+    The newest come first, and groups that cannot win are skipped. True if that helped any end.
+    """
+    if first == oldest:
+        return False
+    position, level, improved = first, _top_level(first), False
     while True:
         bits = _LEAF_BITS + _FAN_BITS * level
-        weight, gain = _gain(work, channels, bounds, ends, np.uint64(position - 1), 1.0)
         cost = work.stand_ins[np.uint64(level), np.uint64(position >> bits)] + penalty
-        if any_lane(_wins(cost, weight, gain, load(work.costs, ends))):
+        if _may_win(work, channels, bounds, cost, position - 1, first, count):
             if level > 0:
                 level -= 1
                 continue
-            improved |= _try_starts(
-                work, channels, bounds, penalty, ends, position - WIDTH, position
-            )
+            for k in range(count):
+                ends, leaf = first + k * WIDTH, position - WIDTH
+                improved |= _try_starts(work, channels, bounds, penalty, ends, leaf, position)
         position -= 1 << bits
-        if position == 0:
+        if position == oldest:
             return improved
         level = _top_level(position)
 
@@ -143,6 +163,28 @@ def _close_groups(work: Workspace, channels: Any, bounds: Any, position: int) ->
         work.stand_ins[level, position >> bits] = lowest(least)
 
 
+@borrowing
+def _clear(work: Workspace, ends: int) -> None:
+    store(work.costs, ends, splat(np.inf))
+    store(work.starts, ends, splat(0.0))
+    if ends == 0:
+        work.costs[0] = 0.0
+
+
+@borrowing
+def _finish(
+    work: Workspace, channels: Any, bounds: Any, penalty: float, oldest: int, ends: int
+) -> None:
+    """Try the starts from `oldest` on for one vector of ends, which completes them."""
+    if ends > 0:  # the start that won last usually wins again, and then most groups stay shut
+        winner = int(work.starts[ends - 1])
+        _try_starts(work, channels, bounds, penalty, ends, winner, winner + 1)
+    _try_starts(work, channels, bounds, penalty, ends, ends, ends + WIDTH - 1)
+    if _search_tree(work, channels, bounds, penalty, oldest, ends, 1):
+        _try_starts(work, channels, bounds, penalty, ends, ends, ends + WIDTH - 1)
+    _close_groups(work, channels, bounds, ends + WIDTH)
+
+
 @kernel
 def search(
     work: Workspace, channels: Any, bounds: Any, penalty: float, first: int, stop: int
@@ -153,14 +195,25 @@ def search(
     channel.
     """
     for ends in range(first, stop, WIDTH):
-        store(work.costs, ends, splat(np.inf))
-        store(work.starts, ends, splat(0.0))
-        if ends == 0:
-            work.costs[0] = 0.0
-        else:  # the start that won last usually wins again, and then most groups stay shut
-            winner = int(work.starts[ends - 1])
-            _try_starts(work, channels, bounds, penalty, ends, winner, winner + 1)
-        _try_starts(work, channels, bounds, penalty, ends, ends, ends + WIDTH - 1)
-        if ends > 0 and _search_tree(work, channels, bounds, penalty, ends):
-            _try_starts(work, channels, bounds, penalty, ends, ends, ends + WIDTH - 1)
-        _close_groups(work, channels, bounds, ends + WIDTH)
+        _clear(work, ends)
+        _finish(work, channels, bounds, penalty, 0, ends)
+
+
+@kernel
+def search_long(
+    work: Workspace, channels: Any, bounds: Any, penalty: float, first: int, stop: int
+) -> None:
+    """`search` for a deep tree: one walk through the older starts serves a whole batch of ends.
+
+    `first` is a multiple of `_BATCH`.
+    """
+    for batch in range(first, stop, _BATCH):
+        last = min(batch + _BATCH, stop)
+        for ends in range(batch, last, WIDTH):
+            _clear(work, ends)
+            if batch > 0:
+                winner = int(work.starts[batch - 1])
+                _try_starts(work, channels, bounds, penalty, ends, winner, winner + 1)
+        _search_tree(work, channels, bounds, penalty, 0, batch, -((batch - last) // WIDTH))
+        for ends in range(batch, last, WIDTH):
+            _finish(work, channels, bounds, penalty, batch, ends)

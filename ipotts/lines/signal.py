@@ -37,6 +37,20 @@ class Signal(NamedTuple):
         weights = self.weights
         return np.ones(self.samples.shape[1], bool) if weights is None else (weights > 0).any(0)
 
+    @property
+    def bounds_vary(self) -> bool:
+        """Whether each sample has bounds of its own."""
+        return self.bounds is not None and self.bounds.shape[2] > 1
+
+    def take(self, places: np.ndarray) -> "Signal":
+        """The signal of the samples at `places`."""
+        return Signal(
+            self.samples.take(places, axis=1),
+            None if self.weights is None else self.weights.take(places, axis=1),
+            self.full_bounds.take(places, axis=2) if self.bounds_vary else self.bounds,
+            self.is_absolute,
+        )
+
     def loss(self, differences: np.ndarray) -> np.ndarray:
         """What each difference costs at weight 1."""
         return np.abs(differences) if self.is_absolute else differences**2
@@ -71,28 +85,22 @@ def steps_from(signal: Signal, starts: np.ndarray) -> Steps:
 
 def best_starts(signal: Signal, penalty: float) -> np.ndarray:
     """The first index of each segment in a best partition, beginning with 0."""
+    if _has_free_gaps(signal):
+        kept = np.flatnonzero(signal.is_measured)
+        return np.r_[0, kept[best_starts(signal.take(kept), penalty)[1:]]]
     samples, weights, bounds, is_absolute = signal
     if _needs_general_solver(signal):
         centre = np.median(samples, axis=1, keepdims=True)
-        centred = samples - centre, signal.full_weights.copy(), signal.full_bounds - centre
-        return _trace_back(general.last_starts(*centred, penalty, is_absolute))
-
-    # Samples without weight join the segment before them.
-    kept = None if weights is None or weights.all() else np.flatnonzero(weights[0])
-    if kept is not None and weights is not None:
-        samples, weights = samples[:, kept], weights[:, kept]
+        centred = (samples - centre).copy(), signal.full_weights.copy()  # copies are in C order
+        limits = (signal.full_bounds - centre).copy()
+        return _trace_back(general.last_starts(*centred, limits, penalty, is_absolute))
     if is_absolute:
         centre = np.median(samples)
         low, high = np.clip([samples.min(), samples.max()], *signal.full_bounds[:, 0, 0]) - centre
-        factors = np.ones(samples.shape[1]) if weights is None else weights[0].copy()
-        last = absolute.last_starts(samples[0] - centre, factors, low, high, penalty)
-        starts = _trace_back(last)
-    else:
-        limits = None if bounds is None else bounds[:, :, 0].copy()
-        starts = squared.best_starts(
-            samples, None if weights is None else weights[0], limits, penalty
-        )
-    return starts if kept is None else np.r_[0, kept[starts[1:]]]
+        factors = signal.full_weights[0].copy()
+        return _trace_back(absolute.last_starts(samples[0] - centre, factors, low, high, penalty))
+    fixed = None if bounds is None else bounds[:, :, 0].copy()
+    return squared.best_starts(samples, None if weights is None else weights[0], fixed, penalty)
 
 
 def best_values(signal: Signal, starts: np.ndarray) -> np.ndarray:
@@ -113,15 +121,25 @@ def best_values(signal: Signal, starts: np.ndarray) -> np.ndarray:
 
 def best_levels(signal: Signal, levels: np.ndarray, penalty: float) -> np.ndarray:
     """For each sample the index in `levels`, (L, C), of its value in a best solution."""
+    if _has_free_gaps(signal):
+        latest = (np.cumsum(signal.is_measured) - 1).clip(0)
+        return best_levels(signal.take(np.flatnonzero(signal.is_measured)), levels, penalty)[latest]
     chosen = np.empty(signal.samples.shape[1], np.int64)
     known = signal.full_weights.copy(), None if signal.bounds is None else signal.full_bounds.copy()
-    choose_levels(signal.samples, *known, levels, penalty, signal.is_absolute, chosen)
+    choose_levels(
+        np.ascontiguousarray(signal.samples), *known, levels, penalty, signal.is_absolute, chosen
+    )
     return chosen
 
 
+def _has_free_gaps(signal: Signal) -> bool:
+    """Whether there are samples without weight, which can simply join the segment before them."""
+    return signal.weights is not None and not signal.bounds_vary and not signal.is_measured.all()
+
+
 def _needs_general_solver(signal: Signal) -> bool:
-    samples, weights, bounds, is_absolute = signal
-    if (bounds is not None and bounds.shape[2] > 1) or (is_absolute and len(samples) > 1):
+    samples, weights, _, is_absolute = signal
+    if signal.bounds_vary or (is_absolute and len(samples) > 1):
         return True
     if weights is None or is_absolute:
         return False

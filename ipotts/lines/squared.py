@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ipotts.lines.search import Workspace, channel_token, make_workspace, pad, search
+from ipotts.lines.search import Workspace, channel_token, make_workspace, pad, search_long
 from ipotts.operators._runtime.jit import borrowing, kernel
 
-_ENDS_PER_CALL = 1 << 16  # so that Ctrl-C is heard
+_ENDS_PER_CALL = 1 << 16  # so that Ctrl-C is heard; a multiple of the search's batch
 
 
 def best_starts(
@@ -21,7 +21,7 @@ def best_starts(
     channels, n = samples.shape
     samples = np.ascontiguousarray(samples)
     weights = np.ones(1) if weights is None else np.ascontiguousarray(weights)  # one for all
-    # NumPy asks for huge pages and Numba does not, which saves a third of the time on long lines.
+    # NumPy asks for huge pages and Numba does not, which spares long lines many page faults.
     work = getattr(make_workspace, "py_func", make_workspace)(n, channels)
     found = np.zeros(n, bool)
     position = np.zeros(3, np.int64)
@@ -76,9 +76,9 @@ def _advance(
             _sum_piece(samples, weights, first, length, work)
         stop = min(searched + _ENDS_PER_CALL, length + 1)
         if bounds is None:
-            search(work, channels, None, penalty, searched, stop)
+            search_long(work, channels, None, penalty, searched, stop)
         else:
-            search(work, channels, bounds - samples[:, first], penalty, searched, stop)
+            search_long(work, channels, bounds - samples[:, first], penalty, searched, stop)
         position[2], budget = stop, budget - (stop - searched)
         if stop > length:
             for start in trace_back(work.starts, length):

@@ -55,12 +55,7 @@ def _alternate(signal: Signal, levels: np.ndarray, penalty: float) -> tuple[floa
 def _refit(signal: Signal, chosen: np.ndarray, count: int) -> np.ndarray:
     """Sorted by their level, the samples form segments, whose best values are the levels."""
     order = np.argsort(chosen, kind="stable")
-    grouped = signal._replace(
-        samples=signal.samples[:, order],
-        weights=None if signal.weights is None else signal.weights[:, order],
-        bounds=None if signal.bounds is None else signal.full_bounds[:, :, order],
-    )
-    return best_values(grouped, np.searchsorted(chosen[order], np.arange(count)))
+    return best_values(signal.take(order), np.searchsorted(chosen[order], np.arange(count)))
 
 
 def _starts(signal: Signal, free: Steps, count: int, penalty: float) -> Iterator[np.ndarray]:
@@ -95,7 +90,7 @@ def _cover_bounds(signal: Signal, count: int) -> np.ndarray:
     """Levels of which each sample's bounds allow one: for one channel, as few as possible."""
     levels: list[np.ndarray] = []
     low, high = signal.full_bounds
-    remaining = np.full(low.shape[1], signal.bounds is not None and signal.bounds.shape[2] > 1)
+    remaining = np.full(low.shape[1], signal.bounds_vary)
     while remaining.any():
         if len(levels) == count:
             raise ValueError(f"n_levels={count} is too few to meet the bounds at every sample")

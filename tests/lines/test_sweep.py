@@ -33,7 +33,7 @@ def swept(rng, shape, size, channels, penalty, levels=None):
 @pytest.mark.parametrize("channels", [1, 3])
 @pytest.mark.parametrize(
     ("shape", "size"),
-    [((40,), 2), ((19, 35), 8), ((9, 18), 16), ((1, 9), 16), ((9, 2), 16), ((3, 4, 5), 26)],
+    [((700,), 2), ((19, 35), 8), ((9, 18), 16), ((1, 9), 16), ((9, 2), 16), ((3, 4, 5), 26)],
 )
 def test_every_line_is_solved_exactly(rng, shape, size, channels):
     for samples, image, price in swept(rng, shape, size, channels, 5.0 * channels):

@@ -67,10 +67,13 @@ def test_adding_1e9_moves_no_jump(rng, loss, gamma, channels, missing):
 
 
 @losses
-def test_gaps_take_the_value_before_them(loss):
-    trace = np.ma.masked_invalid([np.nan, 0.1, 0.1, np.nan, np.nan, 0.7, 0.7, np.nan])
-    result = ipotts.segment(trace, 0.01, loss=loss, weights=np.arange(1, 9) / 7)
-    assert result.image.tolist() == [0.1] * 5 + [0.7] * 3
+@pytest.mark.parametrize("channels", [1, 3])
+@pytest.mark.parametrize("n_levels", [None, 2])
+def test_gaps_take_the_value_before_them(rng, loss, channels, n_levels):
+    trace = np.ma.masked_invalid([[np.nan, 0.1, 0.1, np.nan, np.nan, 0.7, 0.7, np.nan]] * channels)
+    options = {"weights": rng.uniform(1, 2, trace.shape), "n_levels": n_levels, "channel_axis": 0}
+    result = ipotts.segment(trace, 0.01, loss=loss, **options)
+    assert result.image.tolist() == [[0.1] * 5 + [0.7] * 3] * channels
 
 
 def test_a_mask_operator_acts_like_missing_samples(rng):
