@@ -71,7 +71,7 @@ def run(
         solution = carry_out(plan, solver, Monitor(max_iter, watch if callback else None, report))
         result = _make_result(task, solution)
         if plan.gamma:
-            _check_gamma(result, solver)
+            _warn_if_hopeless(result, solver, task.is_absolute)
     return result
 
 
@@ -88,14 +88,15 @@ def _check_adjoint(task: Task) -> None:
         )
 
 
-def _check_gamma(result: Result, solver: Solver) -> None:
+def _warn_if_hopeless(result: Result, solver: Solver, is_absolute: bool) -> None:
     size = result.segments.size
     if size >= _LEAST_JUDGED_SIZE and result.n_segments > _HOPELESS_SHARE * size:
         better = solver.guess_gamma()
         if better > 2 * result.gamma:
+            units = "the units" if is_absolute else "squared units"
             warnings.warn(
                 f"gamma={result.gamma:g} leaves {result.n_segments} segments in {size} pixels, "
-                f'since it is in squared units of the data; try gamma={better:.2g}, or "auto"',
+                f'since it is in {units} of the data; try gamma={better:.2g}, or "auto"',
                 stacklevel=4,
             )
 

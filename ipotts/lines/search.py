@@ -10,7 +10,7 @@ Cutting a segment never raises its misfit. So a group of candidates l ≤ c can 
 one stand-in that starts at c with the value min_l cost(l, c), and the group is searched only
 where its stand-in would win. On a flat run the stand-in has paid for a jump that gains nothing,
 so it loses. Groups nest in a tree, which makes the time about n·log n for any number of channels.
-Eight ends r are handled at once, in vector lanes.
+Eight ends r are handled at once, in vector lanes, and on long lines several such vectors.
 """
 
 from typing import Any, NamedTuple

@@ -34,8 +34,9 @@ class Signal(NamedTuple):
     @property
     def is_measured(self) -> np.ndarray:
         """Where any channel has weight, (n,)."""
-        weights = self.weights
-        return np.ones(self.samples.shape[1], bool) if weights is None else (weights > 0).any(0)
+        if self.weights is None:
+            return np.ones(self.samples.shape[1], bool)
+        return self.weights.max(axis=0) > 0
 
     @property
     def bounds_vary(self) -> bool:

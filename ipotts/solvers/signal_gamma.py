@@ -35,7 +35,7 @@ def choose(signal: Signal) -> float:
     if gamma := noise_free_gamma(signal):
         return gamma
     white = white_noise(signal)
-    gamma = first = white.false_gain(max(1, white.count // FIRST_LENGTH))
+    gamma = first = white.false_gain(max(1, white.n_samples // FIRST_LENGTH))
     sharp_gamma, sharp_count = gamma, 0
     for _ in range(_MOST_ROUNDS):
         steps = best_steps(signal, gamma)
@@ -48,7 +48,7 @@ def choose(signal: Signal) -> float:
         if needed < _SETTLED * gamma or count == 1:
             break
         gamma = needed
-    if count == 1 and _LEAST_INDEPENDENT * (noise.memories.max() - 1) > noise.count:
+    if count == 1 and _LEAST_INDEPENDENT * (noise.memories.max() - 1) > noise.n_samples:
         return max(first, _SMOOTH_SHARE * float(signal.misfits(steps.paint()).sum()))
     return gamma
 

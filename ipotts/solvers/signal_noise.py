@@ -25,7 +25,7 @@ _BY_CHANCE = 4.0
 class Noise(NamedTuple):
     """The noise in √weights · samples."""
 
-    count: int  # of places where any channel is measured
+    n_samples: int  # places where any channel is measured
     variances: np.ndarray  # (C,)
     memories: np.ndarray  # how many successive samples are worth one independent one, (C,)
     correlations: np.ndarray  # between channels, (C, C)
@@ -37,10 +37,10 @@ class Noise(NamedTuple):
         Massart. Less of the tail counts among many steps, where a false one matters less, and in
         correlated noise, which offers fewer independent places.
         """
-        memories = self.memories.clip(max=max(1, _LONGEST_MEMORY * self.count / n_segments))
-        roots = np.sqrt(self.variances * memories * (1 + _DOUBT / self.count))
+        memories = self.memories.clip(max=max(1, _LONGEST_MEMORY * self.n_samples / n_segments))
+        roots = np.sqrt(self.variances * memories * (1 + _DOUBT / self.n_samples))
         spreads = np.linalg.eigvalsh(self.correlations * np.outer(roots, roots))
-        rarity = math.log(1 + self.count / math.sqrt(n_segments * memories.min()))
+        rarity = math.log(1 + self.n_samples / math.sqrt(n_segments * memories.min()))
         tail = math.sqrt(rarity) * math.hypot(*spreads) + rarity * spreads.max()
         return float(spreads.sum() + 2 * tail)
 

@@ -47,7 +47,7 @@ def guess(signal: Signal) -> float:
         return gamma
     noise = white_noise(_squared(signal))
     gains = noise._replace(variances=_ABSOLUTE_GAIN * np.sqrt(noise.variances))
-    return gains.false_gain(max(1, noise.count // signal_gamma.FIRST_LENGTH)) or 1.0
+    return gains.false_gain(max(1, noise.n_samples // signal_gamma.FIRST_LENGTH)) or 1.0
 
 
 def choose(signal: Signal) -> float:

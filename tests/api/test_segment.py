@@ -87,6 +87,7 @@ def test_channels_may_be_on_any_axis(axis):
     assert result.n_segments == 3 and result.values[:, 1].min() == 0.1
 
 
+@pytest.mark.filterwarnings("ignore:gamma=")  # many segments make this a harder check
 @pytest.mark.parametrize("channels", [False, True])
 @pytest.mark.parametrize(
     ("shape", "neighborhood"),
