@@ -1,4 +1,4 @@
-"""Reduce a photograph to a few colours with short boundaries, and bound the distance to the best."""
+"""Reduce a photograph to a few colours with short boundaries, with a certified gap."""
 
 import matplotlib.pyplot as plt
 from _options import parse
