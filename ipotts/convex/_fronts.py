@@ -35,10 +35,10 @@ def _span(
 
 @inline
 def _add_rows(out: np.ndarray, at: int, rows: np.ndarray, first: int, count: int) -> None:
-    at, first = np.uintp(at), np.uintp(first)
+    target, source = np.uintp(at), np.uintp(first)
     for i in range(len(out)):
         for n in range(np.uintp(count)):
-            out[i, at + n] += rows[i, first + n]
+            out[i, target + n] += rows[i, source + n]
 
 
 @inline

@@ -110,7 +110,7 @@ def _project_to_simplex(
         before, survivors = survivors, 0
         for x in range(width):
             level[x] = max(level[x], total[x] / count[x])
-            survivors += np.int32(count[x])
+            survivors += np.int32(count[x])  # type: ignore[assignment]
         if survivors == before:
             break
     for i in range(n_labels):
