@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 INTERRUPTED = 130
-_PATIENCE_SECONDS = 0.5  # for the orderly way out, by KeyboardInterrupt
+_PATIENCE_SECONDS = 0.25  # for the orderly way out, by KeyboardInterrupt
 
 
 @contextmanager

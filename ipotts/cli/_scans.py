@@ -86,7 +86,7 @@ def _shared_corrections(run: Run, stack: Stack, corrections: dict[str, Any]) -> 
     trials = stack.try_some(partial(io.prepare, **corrections))
     shared: dict[str, Any] = {
         "log": bool(np.median([trial.log for trial in trials])),
-        "hardening": float(np.median([trial.hardening for trial in trials])),
+        "hardening": sorted((trial.hardening for trial in trials), key=sum)[len(trials) // 2],
     }
     if centers := [t.geometry.center for t in trials if t.geometry.center is not None]:
         shared["center"] = float(np.median(centers))

@@ -18,9 +18,11 @@ def _parse_angles(text: str) -> Path | slice:
     return slice(start, stop)
 
 
-def _parse_correction(text: str) -> float | str:
+def _parse_correction(text: str) -> float | tuple[float, ...] | str:
     words: dict[str, float | str] = {"auto": "auto", "none": 0.0, "off": 0.0}
-    return words[text.lower()] if text.lower() in words else types.number(text)
+    if text.lower() in words:
+        return words[text.lower()]
+    return types.numbers(text) if "," in text else types.number(text)
 
 
 _ANGLES = types.Parsed("start:stop|file", _parse_angles, "START:STOP or a file that exists")
@@ -57,7 +59,9 @@ _preparation = options.combined(
         type=types.NUMBER_OR_AUTO,
         help="The bin, from 0, that the axis projects onto; the middle by default.",
     ),
-    click.option("--hardening", type=_CORRECTION, help="c in p + c p^2; auto by default."),
+    click.option(
+        "--hardening", type=_CORRECTION, help="c or c,d in p + c p^2 + d p^3; auto by default."
+    ),
 )
 
 

@@ -1,7 +1,7 @@
 """Estimate the beam hardening of an object of one material from the views at hand.
 
 Hardening makes long paths look too short. A coarse reconstruction in two values gives the length of
-each path, a parabola through lengths and measurements gives the correction, and the corrected
+each path, a cubic through lengths and measurements gives the correction, and the corrected
 measurements give a better reconstruction.
 """
 
@@ -17,7 +17,7 @@ from scipy.ndimage import zoom
 from ipotts.io._geometry import Geometry
 from ipotts.operators import FanBeam, Radon
 
-# Two numbers are sought, so a coarse image from some of the views will do.
+# Few numbers are sought, so a coarse image from some of the views will do.
 _COARSE_BINS = 96
 _MOST_VIEWS = 20
 _ROUNDS = 50
@@ -37,9 +37,14 @@ _CLOSE_FIT, _NO_FIT = 0.008, 0.07
 
 
 class Fit(NamedTuple):
-    """The c of p + c·p², and the misfit of one material as a share of the longest path."""
+    """The c and d of p + c·p² + d·p³.
 
-    hardening: float
+    `strength` is what they add to the largest measurement, and `misfit` what one material leaves
+    unexplained, both as shares of that measurement.
+    """
+
+    hardening: tuple[float, float]
+    strength: float
     misfit: float
 
 
@@ -48,7 +53,7 @@ class _Guess(NamedTuple):
 
     image: np.ndarray
     lengths: np.ndarray
-    hardening: float
+    terms: np.ndarray
     misfit: float
 
 
@@ -58,7 +63,7 @@ class OneMaterial:
     def __init__(self, sinogram: np.ndarray, geometry: Geometry) -> None:
         self._top = float(np.percentile(sinogram, 99.5))
         scaled = (sinogram / self._top).astype(np.float32)
-        self._linear, self._square, self._operator = _coarse(scaled, geometry)
+        self._powers, self._operator = _coarse(scaled, geometry)
         self._ramp = self._operator.preconditioner(0.0)
         size = self._operator.domain_shape[0]
         offsets = np.arange(size) - (size - 1) / 2
@@ -72,14 +77,15 @@ class OneMaterial:
         """The best fit found with beam hardening, or without."""
         from skimage.filters import threshold_otsu
 
-        width = max(1, np.count_nonzero(self._linear > 0.05, axis=1).max())
-        lengths = self._linear + hardened * _MIDDLING_HARDENING * self._square
+        linear, square = self._powers[..., 0], self._powers[..., 1]
+        width = max(1, np.count_nonzero(linear > 0.05, axis=1).max())
+        lengths = linear + hardened * _MIDDLING_HARDENING * square
         lengths *= width * self._operator.pixel_size
         free = self._reconstruct(lengths, np.zeros(self._seen.shape, np.float32), 0.0, np.inf)
         if not np.ptp(free) > 0:
-            return Fit(0.0, np.inf)
+            return Fit((0.0, 0.0), 0.0, np.inf)
         typical = float(np.median(free[free > threshold_otsu(free)]))
-        best, by_misfit = _Guess(free, lengths, 0.0, np.inf), attrgetter("misfit")
+        best, by_misfit = _Guess(free, lengths, np.zeros(2), np.inf), attrgetter("misfit")
         for level in (share * typical for share in _LEVELS):
             if best.misfit > _CLOSE_FIT:
                 guess = self._improve(free / level, lengths / level, _PUSHES, hardened)
@@ -91,8 +97,11 @@ class OneMaterial:
         for _ in range(_REFITS):
             best = self._improve(best.image, best.lengths, _PUSHES[1:2], hardened)
         # A loose fit has lost small holes, and makes up for them with too much hardening.
-        most = np.inf if best.misfit <= _CLOSE_FIT else _MIDDLING_HARDENING
-        return Fit(min(best.hardening, most) / self._top, best.misfit)
+        terms = best.terms
+        if best.misfit > _CLOSE_FIT and terms.sum() > _MIDDLING_HARDENING:
+            terms = terms * _MIDDLING_HARDENING / terms.sum()
+        c, d = (terms / [self._top, self._top**2]).tolist()
+        return Fit((c, d), float(terms.sum()), best.misfit)
 
     def _improve(
         self, image: np.ndarray, lengths: np.ndarray, pushes: Sequence[float], hardened: bool
@@ -102,13 +111,13 @@ class OneMaterial:
         for push in pushes:
             image = self._reconstruct(lengths, image, push, 1.0)
         paths = self._operator(_two_valued(image))
-        powers = np.stack([self._linear, hardened * self._square], axis=-1)
-        factors = nnls(powers.reshape(-1, 2), paths.ravel())[0]
+        powers = self._powers * [1, hardened, hardened]
+        factors = nnls(powers.reshape(-1, 3), paths.ravel())[0]
         if factors[0] <= 0:
-            return _Guess(image, lengths, 0.0, np.inf)
+            return _Guess(image, lengths, np.zeros(2), np.inf)
         lengths = (powers @ factors).astype(np.float32)
         misfit = np.std(lengths - paths) / paths.max()
-        return _Guess(image, lengths, float(factors[1] / factors[0]), float(misfit))
+        return _Guess(image, lengths, factors[1:] / factors[0], float(misfit))
 
     def _reconstruct(
         self, lengths: np.ndarray, image: np.ndarray, push: float, high: float
@@ -142,10 +151,8 @@ def _two_valued(image: np.ndarray) -> np.ndarray:
     return fine.reshape(len(image), 3, -1, 3).mean(axis=(1, 3))
 
 
-def _coarse(
-    sinogram: np.ndarray, geometry: Geometry
-) -> tuple[np.ndarray, np.ndarray, Radon | FanBeam]:
-    """The binned values and their binned squares in some views, and the projector to match."""
+def _coarse(sinogram: np.ndarray, geometry: Geometry) -> tuple[np.ndarray, Radon | FanBeam]:
+    """The first three powers of some views, binned, and the projector to match."""
     factor = max(1, round(geometry.n_detectors / _COARSE_BINS))
     bins = geometry.n_detectors // factor
     first = (geometry.n_detectors - bins * factor) // 2
@@ -159,6 +166,7 @@ def _coarse(
         center=float(np.clip((center - first + 0.5) / factor - 0.5, 0, bins - 1)),
     )
     groups = sinogram[views, first : first + bins * factor].reshape(len(views), bins, factor)
+    powers = np.stack([np.mean(groups**power, axis=2) for power in (1, 2, 3)], axis=-1)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the caller's own operator will speak of the angles
-        return groups.mean(axis=2), (groups**2).mean(axis=2), coarse.operator()
+        return powers, coarse.operator()

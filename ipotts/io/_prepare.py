@@ -41,7 +41,7 @@ class Prepared:
     geometry: Geometry
     log: bool
     air: float
-    hardening: float
+    hardening: tuple[float, float]
     notes: tuple[str, ...]
 
 
@@ -53,7 +53,7 @@ def prepare(
     stripes: bool = False,
     air: float | Auto = "auto",
     center: float | Auto | None = None,
-    hardening: float | Auto = "auto",
+    hardening: float | tuple[float, float] | Auto = "auto",
 ) -> Prepared:
     """Correct a sinogram, in the order of the arguments, using nothing but its own views.
 
@@ -66,10 +66,11 @@ def prepare(
         stripes: Whether to remove offsets that a bin has in all views, which become rings.
         air: The level to subtract. With "auto", that at the ends of the detector.
         center: The bin onto which the axis projects, or "auto"; by default the geometry's.
-        hardening: Each value p becomes p + hardening·p². With "auto" it is estimated, if the
-            object is of one material.
+        hardening: c or (c, d): each value p becomes p + c·p² + d·p³. With "auto" they are
+            estimated, if the object is of one material.
     """
-    _check(log=log, air=air, hardening=hardening, center=0 if center is None else center)
+    _check(log=log, air=air, center=0 if center is None else center)
+    terms = _terms(hardening)
     notes: list[str] = []
     values, log = _line_integrals(sinogram, log, notes)
     missing = ~np.isfinite(values)
@@ -108,14 +109,13 @@ def prepare(
         geometry = replace(geometry, center=center)
     elif is_whole and geometry.center is None:
         _check_middle(levelled, geometry)
-    if hardening == "auto":
-        hardening = _hardening(levelled, geometry, is_whole, notes)
-    if hardening:
-        values = values + hardening * np.maximum(values, 0) ** 2
-        notes.append(f"corrected beam hardening, as p + {hardening:.4g} p^2")
+    c, d = terms or _hardening(levelled, geometry, is_whole, notes)
+    if c or d:
+        values = values + np.maximum(values, 0) ** 2 * (c + d * values)
+        notes.append(f"corrected beam hardening, as p + {c:.4g} p^2 + {d:.4g} p^3")
     dtype = np.result_type(np.asarray(sinogram.values).dtype, np.float32)
     weights = (~missing).astype(dtype) if missing.any() else None
-    return Prepared(values.astype(dtype), weights, geometry, log, air, hardening, tuple(notes))
+    return Prepared(values.astype(dtype), weights, geometry, log, air, (c, d), tuple(notes))
 
 
 def _check(**options: object) -> None:
@@ -124,6 +124,16 @@ def _check(**options: object) -> None:
         if not is_number and not (isinstance(value, str) and value == "auto"):
             expected = "True, False" if name == "log" else "a finite number"
             raise ValueError(f'`{name}` must be {expected} or "auto", got {value!r}')
+
+
+def _terms(hardening: object) -> tuple[float, float] | None:
+    """The c and d that were given, or None for "auto"."""
+    if isinstance(hardening, str) and hardening == "auto":
+        return None
+    terms = np.ravel(np.asarray(hardening))
+    if terms.dtype.kind not in "biuf" or len(terms) not in (1, 2) or not np.isfinite(terms).all():
+        raise ValueError(f'`hardening` must be one or two numbers or "auto", got {hardening!r}')
+    return float(terms[0]), float(terms[1:].sum())
 
 
 def _line_integrals(
@@ -198,20 +208,21 @@ def _centered(values: np.ndarray, geometry: Geometry, is_whole: bool, notes: lis
     return replace(geometry, center=center)
 
 
-def _hardening(values: np.ndarray, geometry: Geometry, is_whole: bool, notes: list[str]) -> float:
+def _hardening(
+    values: np.ndarray, geometry: Geometry, is_whole: bool, notes: list[str]
+) -> tuple[float, float]:
     if not is_whole:
         notes.append("left beam hardening alone, since the object reaches beyond the detector")
-        return 0.0
-    top = np.percentile(values, 99.5)
-    if top <= 0 or np.abs(geometry.fan_angles(0)).max() > _WIDEST_FAN:
-        return 0.0
+        return 0.0, 0.0
+    if np.percentile(values, 99.5) <= 0 or np.abs(geometry.fan_angles(0)).max() > _WIDEST_FAN:
+        return 0.0, 0.0
     material = OneMaterial(values, geometry)
     found = material.fit(hardened=True)
     least, most = _CREDIBLE_HARDENING
-    if found.misfit > _ONE_MATERIAL or found.hardening * top > most:
+    if found.misfit > _ONE_MATERIAL or found.strength > most:
         notes.append("left beam hardening alone, since no object of one material fits these views")
-    elif found.hardening * top < least or found.misfit > _EVIDENCE * material.fit(False).misfit:
+    elif found.strength < least or found.misfit > _EVIDENCE * material.fit(False).misfit:
         notes.append("found no evidence of beam hardening")
     else:
         return found.hardening
-    return 0.0
+    return 0.0, 0.0

@@ -3,7 +3,6 @@ import numpy as np
 import pytest
 import tifffile
 from PIL import Image
-from skimage.filters import threshold_otsu
 
 from ipotts.operators import FanBeam, Radon
 from tests.cli.commands import succeed
@@ -67,7 +66,5 @@ def test_measured_scan_from_eleven_views_matches_the_reference(data_dir):
     succeed(f"tomo '{stem}.mat' --views 0:715:65 --size 512 -o ta.tif --figure ta.png")
     image = tifffile.imread("ta.tif")
     with Image.open(f"{stem}_recon_fbp_seg.png") as reference:
-        matthews = np.corrcoef(
-            np.ravel(image > threshold_otsu(image)), np.ravel(reference.convert("1"))
-        )
+        matthews = np.corrcoef(np.ravel(image > image.max() / 2), np.ravel(reference.convert("1")))
     assert matthews[0, 1] > 0.985

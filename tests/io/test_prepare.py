@@ -151,7 +151,15 @@ def test_beam_hardening(angles, lengths, error, hardening):
     sinogram = scan(angles, **lengths)
     measured = 2 * sinogram.values / (1 + np.sqrt(1 + 4 * hardening * sinogram.values))
     prepared = io.prepare(replace(sinogram, values=measured))
-    assert prepared.hardening == pytest.approx(hardening, abs=error)
+    c, d = prepared.hardening
+    assert c + d * measured.max() == pytest.approx(hardening, abs=error)
+
+
+def test_given_hardening_is_applied():
+    sinogram = scan(ELEVEN, noise=0)
+    p = sinogram.values
+    for given, expected in [(0.2, p + 0.2 * p**2), ((0.1, 0.05), p + 0.1 * p**2 + 0.05 * p**3)]:
+        np.testing.assert_allclose(io.prepare(sinogram, hardening=given).sinogram, expected)
 
 
 @pytest.mark.parametrize("views", [slice(0, 715, 65), slice(0, 181)])
@@ -173,6 +181,7 @@ def test_measured_scan_becomes_proportional_to_the_reference(data_dir, views):
         ({"values": np.full((11, BINS), np.nan)}, {}, "no usable value"),
         ({"flats": np.ones(5)}, {}, "flats"),
         ({}, {"air": "yes"}, "air"),
+        ({}, {"hardening": (1, 2, 3)}, "one or two numbers"),
         ({}, {"center": 500}, "bins run from 0 to 127"),
     ],
 )
