@@ -120,6 +120,17 @@ class Operator(ABC):
         """Whether each measurement sees one pixel only, so that `gram_diagonal` is all of AᵀA."""
         return False
 
+    def _coarsened(self) -> tuple["Operator", Map] | None:
+        """The operator on pixels twice as wide, and the map that averages data to match.
+
+        The coarse image has the same centre. None means that there is no such form.
+        """
+        return None
+
+    def _outline(self, data: np.ndarray) -> np.ndarray | None:
+        """A guess at where the object lies: 1 inside and 0 outside. None if `data` do not tell."""
+        return None
+
 
 class _Product(Operator):
     """`outer(inner(x))`. Shapes that differ only in flattening are matched up."""

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from ipotts.operators import _fan_kernels as kernels
+from ipotts.operators._base import Map
 from ipotts.operators._checks import as_number
 from ipotts.operators._fan_cuda import Pass
 from ipotts.operators._runtime.arrays import Array, beside, to_host
@@ -65,7 +66,11 @@ class FanBeam(Projector):
                 f"the source lies inside the image: source_distance is {source_distance:g} and the "
                 f"corners are {radius:g} from the axis; check that pixel_size has the same unit"
             )
-        self._focal_bins = (self.source_distance + self.detector_distance) / self.detector_spacing
+        self._least_rows = _LEAST_ROWS
+
+    @property
+    def _focal_bins(self) -> float:
+        return (self.source_distance + self.detector_distance) / self.detector_spacing
 
     @property
     def _fan_angles(self) -> np.ndarray:
@@ -91,7 +96,7 @@ class FanBeam(Projector):
         one_pass = np.maximum(least_upward, least_sideways) >= np.cos(_STEEPEST_SLANT)
         steep = np.where(one_pass, least_upward >= least_sideways, upward >= sideways)
         paths = self.pixel_size / np.where(steep, upward, sideways)
-        slices = min(-(-_LEAST_ROWS // min(self.domain_shape)), _MOST_SLICES)
+        slices = min(-(-self._least_rows // min(self.domain_shape)), _MOST_SLICES)
         slicing = np.array([[1 / slices, 0, (1 / slices - 1) / 2], [0, 1, 0], [0, 0, 1]])
         return [
             kernels.Plan(
@@ -113,6 +118,15 @@ class FanBeam(Projector):
 
     def _make_device_passes(self) -> list[Pass]:
         return [Pass(plan, self.domain_shape) for plan in self._plans]
+
+    def _lines(self, bins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        fan = np.arctan((bins - self.center) / self._focal_bins)
+        return np.deg2rad(self.angles) - fan, self.source_distance / self.pixel_size * np.sin(fan)
+
+    def _coarsened(self) -> tuple[Self, Map] | None:
+        if found := super()._coarsened():
+            found[0]._least_rows = 1  # a coarse model is wanted for its speed
+        return found
 
     def fbp(self, sinogram: Array) -> Array:
         """Filtered back-projection with the ramp filter, for full and for short scans."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -103,6 +103,21 @@ class Radon(Projector):
     def _make_device_passes(self) -> list[Pass]:
         return [Pass(plan, self.domain_shape, self.n_detectors) for plan in self._plans]
 
+    def _lines(self, bins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        normals, (down, right) = np.deg2rad(self.angles), self._axis_offset
+        along = (bins - self.center) * self.detector_spacing / self.pixel_size
+        return normals, along + right * np.cos(normals) - down * np.sin(normals)
+
+    @property
+    def _axis_offset(self) -> np.ndarray:
+        return self._axis - (np.array(self.domain_shape) - 1) / 2
+
+    def _coarsened(self) -> tuple[Self, Map] | None:
+        if found := super()._coarsened():
+            middle = (np.array(found[0].domain_shape) - 1) / 2
+            found[0]._axis = tuple((middle + self._axis_offset / 2).tolist())
+        return found
+
     def fbp(self, sinogram: Array) -> Array:
         """Filtered back-projection with the ramp filter."""
         sinogram = as_sinogram(sinogram, self.range_shape)
@@ -136,3 +151,12 @@ class _SkimageRadon(Operator):
 
     def gram_diagonal(self, weights: np.ndarray) -> np.ndarray:
         return self._radon.gram_diagonal(weights.T)
+
+    def _coarsened(self) -> tuple[Operator, Map] | None:
+        if (found := self._radon._coarsened()) is None:
+            return None
+        coarse, average = found
+        return coarse, lambda sinogram: average(sinogram.T)
+
+    def _outline(self, data: np.ndarray) -> np.ndarray | None:
+        return self._radon._outline(data.T)

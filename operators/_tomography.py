@@ -1,16 +1,18 @@
 """What parallel and fan beams share: their geometry's checks and their filters."""
 
+import copy
 import inspect
 import warnings
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 
 from ipotts.operators._base import Map, Operator
 from ipotts.operators._checks import Shape, as_count, as_floats, as_number, as_shape
+from ipotts.operators._outline import fit_ellipse, shadow_edges
 from ipotts.operators._runtime.arrays import Array, Table, namespace, on_device, to_host
 from ipotts.operators._runtime.memory import require_memory
 from ipotts.operators._runtime.transforms import transform
@@ -19,6 +21,8 @@ from ipotts.operators._runtime.transforms import transform
 _WIDEST_GAP = 4.0
 # Frequencies that the pixel grid barely holds would otherwise be amplified without limit.
 _SPECTRUM_FLOOR = 0.25
+# Two views are averaged if they are no further apart than this, in pixels at the image's edge.
+_CLOSE_VIEWS = 1.2
 
 
 class DevicePass(Protocol):
@@ -64,6 +68,10 @@ class Projector(Operator):
 
     @abstractmethod
     def _make_device_passes(self) -> Sequence[DevicePass]: ...
+
+    @abstractmethod
+    def _lines(self, bins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For a bin in each view, the φ and s of its ray x·cos φ + y·sin φ = s, in pixels."""
 
     @cached_property
     def _device_passes(self) -> Sequence[DevicePass]:
@@ -142,6 +150,32 @@ class Projector(Operator):
         column = self(pixel)
         entry = np.sum(column**2) / max(np.sum(column), np.finfo(np.float32).tiny)
         return np.maximum(entry * self.adjoint(weights.astype(np.float32)), 0)
+
+    def _coarsened(self) -> tuple[Self, Map] | None:
+        if min(*self.domain_shape, self.n_detectors) < 2:
+            return None
+        coarse = copy.copy(self)
+        coarse.domain_shape = tuple(n // 2 for n in self.domain_shape)
+        coarse.pixel_size, coarse.detector_spacing = 2 * self.pixel_size, 2 * self.detector_spacing
+        coarse.n_detectors, coarse.center = self.n_detectors // 2, (self.center - 0.5) / 2
+        gaps = np.deg2rad(np.abs(np.diff(self.angles)))[::2]
+        are_close = gaps.max(initial=0) * max(coarse.domain_shape) / 2 <= _CLOSE_VIEWS
+        firsts = np.arange(0, len(self.angles), 2 if are_close else 1)
+        lasts = np.minimum(firsts + are_close, len(self.angles) - 1)
+        coarse.angles = (self.angles[firsts] + self.angles[lasts]) / 2
+        coarse.range_shape = (len(firsts), coarse.n_detectors)
+
+        def average(sinogram: np.ndarray) -> np.ndarray:
+            views = (sinogram[firsts] + sinogram[lasts])[:, : 2 * coarse.n_detectors]
+            return (views[:, ::2] + views[:, 1::2]) / 4
+
+        return coarse, average
+
+    def _outline(self, data: np.ndarray) -> np.ndarray | None:
+        if (edges := shadow_edges(data)) is None:
+            return None
+        (left, behind), (right, ahead) = map(self._lines, edges)
+        return fit_ellipse(np.r_[left + np.pi, right], np.r_[-behind, ahead], self.domain_shape)
 
 
 def as_sinogram(values: Any, shape: Shape) -> Array:

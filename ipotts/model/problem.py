@@ -72,6 +72,24 @@ class Problem:
         """A copy with other values for some fields."""
         return replace(self, **changes)
 
+    def coarsened(self) -> Self | None:
+        """About the same problem on pixels twice as wide, if the operator has such a form."""
+        if self.shape[0] > 1 or (found := self.system.operator._coarsened()) is None:
+            return None
+        operator, average = found
+        data, weights = average(self.system.weigh(self.data)[0])[None], self.system.weights
+        if weights is not None:
+            weights = average(weights[0])[None]
+            data = data / np.sqrt(np.where(weights > 0, weights, 1)).astype(data.dtype)
+        bounds = self.bounds
+        if bounds is not None:
+            bounds = bounds[(..., *(slice(0, 2 * n, 2) for n in operator.domain_shape))]
+        # A coarse datum stands for several fine ones, and a coarse jump for two.
+        gamma = 2 * self.gamma * data.size / self.data.size
+        system = System(operator, (1, *operator.domain_shape), weights)
+        grid = Grid(operator.domain_shape, self.grid.neighborhood)
+        return replace(self, system=system, data=data, grid=grid, gamma=gamma, bounds=bounds)
+
     def moved(self, like: Array) -> Self:
         """A copy in the precision and the memory of `like`."""
         real = np.finfo(like.dtype).dtype

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ipotts.model.problem import Problem
 from ipotts.operators._checks import as_count, as_number
 from ipotts.operators._runtime.arrays import Array
-from ipotts.solvers.loop import Method, Round
+from ipotts.solvers.loop import WARM_COUPLING, Method, Round
 from ipotts.solvers.surrogate import Surrogate, check_coupling
 
 _GROWTH = {"fast": 1.2, "normal": 1.07, "high": 1.02}
@@ -38,9 +38,9 @@ class Continuation(Method):
         if self.growth is not None:
             as_number(self.growth, "growth", above=1)
 
-    def _rounds(self, problem: Problem, start: Array, effort: str) -> Iterator[Round]:
+    def _rounds(self, problem: Problem, start: Array, effort: str, warm: bool) -> Iterator[Round]:
         surrogate = Surrogate(problem, start, self.coupling, _MOMENTUM)
-        rho, share = FIRST_COUPLING * problem.gamma, 0.0
+        rho, share = FIRST_COUPLING * WARM_COUPLING**warm * problem.gamma, 0.0
         while share < 1:
             for _ in range(self.steps):
                 surrogate.step(rho)

@@ -6,17 +6,20 @@ from ipotts.model.problem import Problem
 from ipotts.operators._runtime.arrays import Array, beside, to_host
 from ipotts.refine.descent import polish, refine
 from ipotts.refine.partition import Partition
-from ipotts.refine.projection import of_image, project, project_finely
+from ipotts.refine.projection import nearest_levels, of_image, project, project_finely
 from ipotts.solvers import gamma as choice
 from ipotts.solvers.loop import Monitor, Run
+from ipotts.solvers.multiplier import Multiplier
 from ipotts.solvers.plan import Plan, Solution
 from ipotts.solvers.scaling import Scaling
+from ipotts.solvers.start import Start, Starter
 
 # In units of what one pixel adds to the misfit when it is wrong by the whole range.
 _LEAST_SINGLE_GAMMA = 1e-9  # below this, single precision would show as noise
 _GAMMA_RANGE = 1e-24, 1e12  # beyond these, nothing changes any more
 _CLOSENESS = 0.002  # of the range: pixels that differ by more start in different segments
-_SPLITTING_SHARE = 0.8  # of the progress bar
+_START_SHARE, _SPLITTING_SHARE = 0.6, 0.8  # of the progress bar
+_PILOT = Plan(None, Multiplier(), "fast", True, None, None)
 
 
 class IterativeSolver:
@@ -25,20 +28,32 @@ class IterativeSolver:
     most_trials = 12
 
     def __init__(self, problem: Problem, plan: Plan, init: np.ndarray | None, place: Array) -> None:
-        self._original, self._plan, self._init, self._place = problem, plan, init, place
+        self._original, self._plan, self._place = problem, plan, place
         self._scaling = Scaling(problem)
+        self._starter = Starter(self._scaling, plan.n_levels, plan.effort, init)
 
     def guess_gamma(self) -> float:
         return choice.guess(self._scaling.problem) * self._scaling.problem.energy_unit
 
     def choose_gamma(self, monitor: Monitor) -> float:
-        return self.guess_gamma()
+        unit = self._scaling.problem.energy_unit
+
+        def pilot(gamma: float) -> Partition:
+            problem, start = self._started(self._scaled(gamma * unit), monitor)
+            if start.is_warm:
+                return (
+                    polish(nearest_levels(problem, start.image))
+                    if problem.levels_are_free
+                    else nearest_levels(problem, start.image)
+                )
+            return self._minimize(problem, start, _PILOT, monitor)[0]
+
+        return choice.choose(self._scaling.problem, pilot) * unit
 
     def solve(self, gamma: float, monitor: Monitor) -> Solution:
-        problem = self._scaled(gamma)
-        start = self._scaling.rough if self._init is None else self._scaling.image_in(self._init)
-        start = start.astype(problem.dtype)
-        partition, run = self._split_and_refine(problem, start, monitor)
+        share = _START_SHARE if self._starter.is_costly else 0.0
+        problem, start = self._started(self._scaled(gamma), monitor.stage(0, share))
+        partition, run = self._minimize(problem, start, self._plan, monitor.stage(share, 1))
         return self._deliver(partition, gamma, run)
 
     def _scaled(self, gamma: float) -> Problem:
@@ -49,11 +64,23 @@ class IterativeSolver:
             problem = self._scaling.problem_in(np.float64)
         return problem.with_changes(gamma=float(np.float32(gamma * pixel)))
 
-    def _split_and_refine(
-        self, problem: Problem, start: np.ndarray, monitor: Monitor
+    def _started(self, problem: Problem, monitor: Monitor) -> tuple[Problem, Start]:
+        """The start, and the problem with the levels that were estimated for it."""
+
+        def solve_freely() -> Partition:
+            rough = Start(self._scaling.rough)
+            return self._minimize(problem, rough, _PILOT, monitor.trial("levels"))[0]
+
+        start = self._starter(problem, solve_freely, monitor)
+        if start.levels is not None:
+            problem = problem.with_changes(levels=start.levels, levels_are_free=True)
+        return problem, start._replace(image=start.image.astype(problem.dtype, copy=False))
+
+    def _minimize(
+        self, problem: Problem, start: Start, plan: Plan, monitor: Monitor
     ) -> tuple[Partition, Run]:
-        plan, placed = self._plan, beside(start, self._place)
-        rounds = plan.method._rounds(problem.moved(placed), placed, plan.effort)
+        placed = beside(start.image.astype(problem.dtype, copy=False), self._place)
+        rounds = plan.method._rounds(problem.moved(placed), placed, plan.effort, start.is_warm)
         copies, run = monitor.stage(0, _SPLITTING_SHARE).run(
             rounds, lambda copies: self._scaling.image_out(to_host(copies.mean(axis=0)))
         )
@@ -61,8 +88,9 @@ class IterativeSolver:
         rivals = [project(problem, copies)]
         if not plan.refine:
             return rivals[0], run
-        if self._init is not None:
-            rivals.append(of_image(problem, start))
+        for image in (self._starter.init, start.image if start.is_warm else None):
+            if image is not None:
+                rivals.append(of_image(problem, image.astype(problem.dtype, copy=False)))
         report = monitor.stage(_SPLITTING_SHARE, 1).report
         best = project_finely(problem, copies, _CLOSENESS)
         del copies

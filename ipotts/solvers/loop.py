@@ -12,6 +12,7 @@ from ipotts.model.problem import Problem
 from ipotts.operators._runtime.arrays import Array
 
 EFFORTS = ("fast", "normal", "high")
+WARM_COUPLING = 100.0  # the first coupling of a warm start over that of a cold one
 
 
 class Round(NamedTuple):
@@ -27,8 +28,11 @@ class Method(ABC):
     """A splitting method. Its subclasses are frozen dataclasses of settings."""
 
     @abstractmethod
-    def _rounds(self, problem: Problem, start: Array, effort: str) -> Iterator[Round]:
-        """Iterate on a problem whose values span about 1, until the copies agree."""
+    def _rounds(self, problem: Problem, start: Array, effort: str, warm: bool) -> Iterator[Round]:
+        """Iterate on a problem whose values span about 1, until the copies agree.
+
+        A `warm` start is nearly right, so the coupling begins firm enough to keep its structure.
+        """
 
 
 class Run(NamedTuple):

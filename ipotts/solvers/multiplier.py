@@ -8,8 +8,8 @@ from ipotts.model.problem import Problem
 from ipotts.operators._checks import as_number
 from ipotts.operators._runtime.arrays import Array
 from ipotts.solvers.consensus import Consensus
-from ipotts.solvers.loop import Method, Round
-from ipotts.solvers.schedule import Schedule
+from ipotts.solvers.loop import WARM_COUPLING, Method, Round
+from ipotts.solvers.schedule import FIRST_COUPLING, Schedule
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,9 +32,10 @@ class Multiplier(Method):
         if self.start is not None:
             as_number(self.start, "start", above=0)
 
-    def _rounds(self, problem: Problem, start: Array, effort: str) -> Iterator[Round]:
+    def _rounds(self, problem: Problem, start: Array, effort: str, warm: bool) -> Iterator[Round]:
         consensus = Consensus(problem, start)
-        schedule = Schedule(problem, effort, self.start, self.growth)
+        first = self.start or FIRST_COUPLING * WARM_COUPLING**warm
+        schedule = Schedule(problem, effort, first, self.growth)
         while schedule.share < 1:
             coupling = schedule.coupling
             spread = consensus.advance(coupling, schedule.growth, schedule.trims)

@@ -11,7 +11,7 @@ from ipotts.operators._checks import as_number
 from ipotts.operators._runtime.arrays import Array
 from ipotts.operators._runtime.sums import dot
 from ipotts.solvers.continuation import AGREEMENT, FIRST_COUPLING
-from ipotts.solvers.loop import Method, Round
+from ipotts.solvers.loop import WARM_COUPLING, Method, Round
 from ipotts.solvers.surrogate import Surrogate, check_coupling
 
 # At each ρ, stop once a step lowers the objective by less than this share, or after this many.
@@ -46,13 +46,14 @@ class Penalty(Method):
         if self.rho not in ("auto", "bound"):
             as_number(self.rho, 'rho, unless "auto" or "bound",', above=0)
 
-    def _rounds(self, problem: Problem, start: Array, effort: str) -> Iterator[Round]:
+    def _rounds(self, problem: Problem, start: Array, effort: str, warm: bool) -> Iterator[Round]:
         start = start.astype(np.float64)  # single precision would blur the descent
         problem = problem.moved(start)
         surrogate = Surrogate(problem, start, self.coupling, _MOMENTUM)
         epsilon = AGREEMENT * math.sqrt(start.size)
         epsilon = epsilon if self.epsilon is None else self.epsilon / problem.value_unit
         rho, fixed = self._first_rho(problem, surrogate, epsilon), self.rho != "auto"
+        rho *= WARM_COUPLING if warm and not fixed else 1
         most_steps, steps, share = _MOST_FIXED_STEPS if fixed else _MOST_STEPS[effort], 0, 0.0
         while share < 1:
             before = surrogate.objective(rho)

@@ -22,7 +22,7 @@ class Scaling:
     """
 
     def __init__(self, original: Problem) -> None:
-        self._original = original
+        self.original = original
         self.offset = _best_constant(original)
         data = self._centred_data()
         size = (dot(data, data) / data.size) ** 0.5 or 1.0
@@ -36,7 +36,7 @@ class Scaling:
 
     def problem_in(self, dtype: type, data: np.ndarray | None = None) -> Problem:
         """The problem in the new units and in a given precision."""
-        original, data = self._original, self._centred_data() if data is None else data
+        original, data = self.original, self._centred_data() if data is None else data
         bounds, levels = original.bounds, original.levels
         if levels is not None:  # rounded like the bounds, so that a level on a bound stays within
             levels = ((levels - self.offset.ravel()) / self.unit).astype(dtype).astype(float)
@@ -61,7 +61,7 @@ class Scaling:
         return self.offset.ravel() + self.unit * values
 
     def _centred_data(self) -> np.ndarray:
-        return -self._original.residual(self.offset + self._original.zeros())
+        return -self.original.residual(self.offset + self.original.zeros())
 
 
 def _best_constant(problem: Problem) -> np.ndarray:

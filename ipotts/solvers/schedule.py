@@ -17,7 +17,7 @@ _PACES = {"fast": _Pace(1.25, 1), "normal": _Pace(1.15, 2), "high": _Pace(1.01, 
 _DIAGONAL_PACES = {"fast": _Pace(2.0, 1), "normal": _Pace(1.5, 1), "high": _Pace(1.1, 2)}
 # Couplings in units of gamma. Below the first the copies are flat, and beyond the last the
 # refinement is the cheaper way on.
-_FIRST, _LAST = 0.3, 150.0
+FIRST_COUPLING, _LAST = 0.3, 150.0
 _LAST_SENSITIVITY = 1.0
 # The tension is averaged over the rounds in which the coupling would rise by this factor.
 _WINDOW = 1.3
@@ -35,13 +35,11 @@ class Schedule:
     μ while the image is stuck, and falls as the image finds its structure.
     """
 
-    def __init__(
-        self, problem: Problem, effort: str, start: float | None, growth: float | None
-    ) -> None:
+    def __init__(self, problem: Problem, effort: str, first: float, growth: float | None) -> None:
         paces = _DIAGONAL_PACES if problem.system.is_diagonal else _PACES
         self._pace = paces[effort] if growth is None else _Pace(growth, 1)
         self._gamma = problem.gamma
-        self._first = self.coupling = (start or _FIRST) * problem.gamma
+        self._first = self.coupling = first * problem.gamma
         # With little noise, gamma is small and the copies agree only once μ rivals the data.
         firm = max(_LAST * problem.gamma, _LAST_SENSITIVITY * problem.system.typical_sensitivity)
         self._last = max(firm, 2 * self._first)

@@ -1,0 +1,159 @@
+"""A start for an image with few levels, and the levels themselves where they are unknown."""
+
+from collections.abc import Callable
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import affine_transform
+
+from ipotts.lines.signal import Signal
+from ipotts.model.problem import Problem
+from ipotts.refine.descent import polish
+from ipotts.refine.partition import Partition
+from ipotts.refine.projection import nearest_levels, of_image
+from ipotts.solvers.data_step import least_squares
+from ipotts.solvers.relaxation import Relaxation
+from ipotts.solvers.signal_levels import estimate_levels
+
+_COARSE_PIXELS = 160**2  # few enough to try many levels on, enough to hold thin walls
+_STEPS = {"fast": 240, "normal": 480, "high": 1500}  # of one trial
+_CONVEX_SHARE, _RELEASED_SHARE = 0.15, 0.2  # of a trial: before the push, and free of the outline
+_PUSH = 0.8  # more would pin boundaries to the grid
+_FINER_PUSHES = 0.2, 0.6
+# Relative changes of the contrast that the search tries. A contrast 1 % off costs 1 % of the area.
+_STRIDES = 0.08, 0.04, 0.02, 0.01
+_MOST_TRIALS = 14
+# Streaks lift the lowest level off its bound. As shares of the contrast: below the first it is
+# taken to lie on the bound, and below the second both are tried.
+_AT_BOUND, _NEAR_BOUND = 0.03, 0.6
+_CLEARLY_BETTER = 0.97  # trials differ by a percent or two by chance
+_OBJECTIVE = attrgetter("objective")
+
+
+class Guess(NamedTuple):
+    """An image between its levels, (L,), which are sorted."""
+
+    objective: float
+    image: np.ndarray
+    levels: np.ndarray
+
+
+def cluster(partition: Partition, count: int) -> np.ndarray:
+    """At most `count` values, (L, C), near those of the segments and within their bounds."""
+    areas = np.bincount(partition.labels, minlength=len(partition.values))[None].astype(float)
+    limits = None if partition.problem.bounds is None else partition.limits.swapaxes(1, 2)
+    return estimate_levels(Signal(partition.values.T, areas, limits), count, 0.0)
+
+
+def relax(
+    problem: Problem,
+    count: int | None,
+    outline: np.ndarray | None,
+    effort: str,
+    report: Callable[[float, str], None],
+) -> Guess:
+    """Solve the relaxation from coarse to fine, with the problem's levels or `count` unknown ones.
+
+    `outline` is a guess at the object's extent, which is used only if it lowers the objective.
+    """
+    problems = [problem]
+    while problems[-1].grid.size > _COARSE_PIXELS and (coarse := problems[-1].coarsened()):
+        problems.append(coarse)
+    coarsest = problems.pop()
+    if outline is not None:
+        outline = _resampled(outline[None], coarsest.shape, 2 ** len(problems))
+    guess = search(coarsest, count, outline, effort, report=lambda s: report(0.6 * s, "levels"))
+    steps, size = float(_STEPS[effort]), coarsest.data.size
+    for done, finer in enumerate(reversed(problems)):
+        report(0.6 + 0.4 * done / len(problems), "finer grid")
+        steps, size = steps / (2 * finer.data.size / size) ** 0.5, finer.data.size  # as 1/√work
+        relaxation = Relaxation(finer, guess.levels, _resampled(guess.image, finer.shape, 0.5))
+        relaxation.run(np.linspace(*_FINER_PUSHES, round(steps)))
+        guess = Guess(relaxation.objective(_PUSH), relaxation.image, guess.levels)
+    return guess
+
+
+def search(
+    problem: Problem,
+    count: int | None,
+    outline: np.ndarray | None,
+    effort: str,
+    nuisance: np.ndarray | None = None,
+    report: Callable[[float], None] = lambda share: None,
+) -> Guess:
+    """The best of several trials on one grid.
+
+    Scarce data fit a fainter, larger object almost as well as the true one, so fitting image and
+    levels in turn goes nowhere. Instead, each trial keeps its contrast, and the best trial wins.
+    """
+    steps, trials = _STEPS[effort], 0
+    pushes = np.linspace(-_PUSH * _CONVEX_SHARE, _PUSH, steps).clip(min=0)
+    released = round(steps * (1 - _RELEASED_SHARE))
+
+    def attempt(levels: np.ndarray, outline: np.ndarray | None) -> Guess:
+        nonlocal trials
+        relaxation = Relaxation(problem, levels, problem.zeros() + levels[0], nuisance)
+        ceiling = None if outline is None else levels[0] + outline * np.ptp(levels)
+        relaxation.run(pushes[:released], ceiling)
+        relaxation.run(pushes[released:])
+        trials += 1
+        report(1 - 0.8**trials)
+        return Guess(relaxation.objective(_PUSH), relaxation.image, levels)
+
+    def best(levels: np.ndarray, outline: np.ndarray | None) -> Guess:
+        return _best_levels(problem, levels, lambda trial: attempt(trial, outline))
+
+    if count is None:
+        assert problem.levels is not None
+        found = attempt(problem.levels[:, 0], outline)
+    else:
+        found = best(_first_levels(problem, count, outline, steps // 3), outline)
+    if outline is None:
+        return found
+    free = attempt(found.levels, None)
+    if count is not None and free.objective < _CLEARLY_BETTER * found.objective:
+        return best(found.levels, None)
+    return min(found, free, key=_OBJECTIVE)
+
+
+def _first_levels(
+    problem: Problem, count: int, outline: np.ndarray | None, steps: int
+) -> np.ndarray:
+    """The clusters of a reconstruction by total variation."""
+    rough = problem.clip(least_squares(problem, 8))
+    low, span = float(rough.min()), float(np.ptp(rough))
+    relaxation = Relaxation(problem, np.array([low, low + span]), rough)
+    relaxation.run(np.zeros(steps), low + 2 * span * (1 if outline is None else outline))
+    levels = cluster(of_image(problem, relaxation.image), count)
+    discrete = problem.with_changes(levels=levels, levels_are_free=True)
+    return np.unique(polish(nearest_levels(discrete, relaxation.image)).values)
+
+
+def _best_levels(
+    problem: Problem, levels: np.ndarray, attempt: Callable[[np.ndarray], Guess]
+) -> Guess:
+    """Stretch the levels away from the lowest, by ever shorter strides, while that helps."""
+    bounds = np.array([-np.inf, np.inf]) if problem.bounds is None else problem.bounds
+    floor, top = float(bounds[0].min()), float(bounds[1].max())
+    lift = (levels[0] - floor) / (np.ptp(levels) or 1.0)
+    starts = [np.r_[floor, levels[1:]]] if lift < _NEAR_BOUND else []
+    starts += [levels] if lift > _AT_BOUND else []
+    best = min(map(attempt, starts), key=_OBJECTIVE)
+    levels, position, tried = best.levels, 0.0, {0.0}
+    for stride in _STRIDES:
+        for step in (stride, -stride):
+            while (ahead := round(position + step, 6)) not in tried and len(tried) < _MOST_TRIALS:
+                tried.add(ahead)
+                guess = attempt(np.minimum(levels[0] + (levels - levels[0]) * np.exp(ahead), top))
+                if guess.objective >= best.objective:
+                    break
+                best, position = guess, ahead
+    return best
+
+
+def _resampled(image: np.ndarray, shape: tuple[int, ...], pixel: float) -> np.ndarray:
+    """The image on a grid with the same centre and pixels `pixel` times as wide."""
+    scales = np.array([1.0, *[pixel] * (len(shape) - 1)])
+    offsets = (np.array(image.shape) - 1 - scales * (np.array(shape) - 1)) / 2
+    return affine_transform(image, scales, offsets, shape, order=1, mode="nearest")

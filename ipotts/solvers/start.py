@@ -1,0 +1,65 @@
+"""Where a method starts: the image, and the levels if they have to be estimated."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ipotts.model.problem import Problem
+from ipotts.refine.descent import polish
+from ipotts.refine.partition import Partition
+from ipotts.refine.projection import nearest_levels, of_image
+from ipotts.solvers.levels import cluster, relax
+from ipotts.solvers.loop import Monitor
+from ipotts.solvers.scaling import Scaling
+
+
+class Start(NamedTuple):
+    """In the units of the scaled problem."""
+
+    image: np.ndarray
+    levels: np.ndarray | None = None  # estimated, and to be refitted
+    is_warm: bool = False  # whether the image is nearly right, and not only a place to begin
+
+
+class Starter:
+    """Finds the start for a scaled problem, once. `init` is in the user's units."""
+
+    def __init__(
+        self, scaling: Scaling, n_levels: int | None, effort: str, init: np.ndarray | None
+    ) -> None:
+        self._scaling, self._count, self._effort = scaling, n_levels, effort
+        self.init = None if init is None else scaling.image_in(init)
+        self._found: Start | None = None
+        problem = scaling.problem
+        is_discrete = n_levels is not None or problem.levels is not None
+        self.is_costly = n_levels is not None or (is_discrete and bool(problem.coarsened()))
+
+    def __call__(
+        self, problem: Problem, solve_freely: Callable[[], Partition], monitor: Monitor
+    ) -> Start:
+        """The start. Later calls reuse the first one's, whatever their gamma."""
+        if self._found is None:
+            self._found = self._find(problem, solve_freely, monitor)
+        return self._found
+
+    def _find(
+        self, problem: Problem, solve_freely: Callable[[], Partition], monitor: Monitor
+    ) -> Start:
+        image, count = self._scaling.rough if self.init is None else self.init, self._count
+        if not self.is_costly:
+            return Start(image)
+        if self.init is not None and count is not None:
+            values = np.unique(of_image(problem, image.astype(problem.dtype)).values, axis=0)
+            if len(values) <= count:
+                return Start(image, values)
+        if problem.coarsened():
+            original = self._scaling.original
+            outline = original.system.operator._outline(original.data[0])
+            guess = relax(problem, count, outline, self._effort, monitor.report)
+            return Start(guess.image, None if count is None else guess.levels[:, None], True)
+        assert count is not None
+        free = solve_freely()
+        image = free.paint(free.values)
+        discrete = problem.with_changes(levels=cluster(free, count), levels_are_free=True)
+        return Start(image, polish(nearest_levels(discrete, image)).values)
