@@ -5,53 +5,34 @@ of the misfit. Every stretch that changed is then priced with the full local Gra
 if it lowers the energy. Stripes that are far enough apart to share no pixel run in parallel.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from ipotts.operators._runtime.jit import borrowing, fast_kernel, kernel
 from ipotts.operators._runtime.threads import for_ranges
-from ipotts.refine.gram import Gram, window
+from ipotts.refine.gram import Gram
 from ipotts.refine.partition import Partition, flat_bounds
+from ipotts.refine.pixels import Run, State, list_choices, make_run, update_gradient
+from ipotts.refine.swaps import partners, swap_in_stripes
 
 _LONGEST_RUN = 128
-_MOST_CHOICES = 4  # labels considered at a pixel; more meet only where segments are tiny
 _LEAST_STRIPE = {1: 4096, 2: 32, 3: 12}  # runs end at a stripe's edge, so wider moves more
 _NS_PER_BOUNDARY_PIXEL = 200
-
-
-class _State(NamedTuple):
-    labels: np.ndarray
-    values: np.ndarray
-    gradient: np.ndarray  # (C, pixels), kept up to date through the Gram model
-    roots: np.ndarray  # (C, pixels)
-    stencil: np.ndarray
-    shape: tuple[int, ...]  # with three axes
-    inside: np.ndarray
-    offsets: np.ndarray
-    steps: np.ndarray  # with three axes
-    prices: np.ndarray  # of a jump to each neighbour
-
-
-class _Run(NamedTuple):
-    choices: np.ndarray  # per pixel; the present label first
-    counts: np.ndarray
-    costs: np.ndarray  # per pixel and choice: the best total that ends there
-    previous: np.ndarray
-    chosen: np.ndarray
 
 
 def move_boundaries(
     partition: Partition, gram: Gram, spans: tuple[int, ...], damping: float, phase: int
 ) -> Partition:
-    """Sweep the boundaries once for each of `spans`, in every direction.
+    """Sweep the boundaries once for each of `spans`, in every direction, then swap pairs.
 
     A span is the length of stretch for which the per-pixel model is right. `damping` adds that
     many times the diagonal to the Gram model. `phase` shifts the stripes.
     """
     problem, grid = partition.problem, partition.problem.grid
     channels, steps = problem.shape[0], grid.neighborhood.steps_3d
-    state = _State(
+    state = State(
         partition.labels.copy(),
         partition.values,
         partition.gradient.reshape(channels, -1).copy(),
@@ -67,14 +48,19 @@ def move_boundaries(
     rows = np.arange(phase * (height // 2 + 1) % height - height, grid.shape[0] + height, height)
     edges = rows.clip(0, grid.shape[0]) * (grid.size // grid.shape[0])
     stripes = np.column_stack([edges[:-1], edges[1:]])
-    for index, span in enumerate(spans):
-        jumps = grid.jumps(state.labels) if index else partition.jumps
-        curvatures = damping + np.array([_curvature(gram.stencil, step, span) for step in steps])
+
+    def sweep(kernel: Callable[..., None], jumps: np.ndarray, model: Any) -> None:
         cost = _NS_PER_BOUNDARY_PIXEL * np.count_nonzero(jumps) / len(stripes)
         for parity in (0, 1):
             own = stripes[parity::2].copy()
-            arguments = own, jumps, state, flat_bounds(problem), curvatures, damping
-            for_ranges(_sweep_stripes, len(own), *arguments, cost=cost)
+            arguments = own, jumps, state, flat_bounds(problem), model, damping
+            for_ranges(kernel, len(own), *arguments, cost=cost)
+
+    for index, span in enumerate(spans):
+        curvatures = damping + np.array([_curvature(gram.stencil, step, span) for step in steps])
+        sweep(_sweep_stripes, grid.jumps(state.labels) if index else partition.jumps, curvatures)
+    if gram.stencil.size > 1:
+        sweep(swap_in_stripes, grid.jumps(state.labels), partners(gram))
     return Partition(problem, state.labels, partition.values)
 
 
@@ -91,20 +77,12 @@ def _sweep_stripes(
     stop: int,
     stripes: np.ndarray,
     band: np.ndarray,
-    state: _State,
+    state: State,
     bounds: np.ndarray | None,
     curvatures: np.ndarray,
     damping: float,
 ) -> None:
-    table = (_LONGEST_RUN, _MOST_CHOICES)
-    run = _Run(
-        np.empty(table, np.int32),
-        np.empty(_LONGEST_RUN, np.int64),
-        np.empty(table),
-        np.empty(table, np.int64),
-        np.empty(_LONGEST_RUN, np.int32),
-    )
-    half = len(state.steps)
+    run, half = make_run(_LONGEST_RUN), len(state.steps)
     for stripe in range(start, stop):
         low, high = stripes[stripe, 0], stripes[stripe, 1]
         pixels, count = np.empty(high - low + 1, np.int64), 0
@@ -129,44 +107,13 @@ def _sweep_stripes(
 
 
 @borrowing
-def _list_choices(
-    state: _State, bounds: np.ndarray | None, run: _Run, k: int, p: int, along: int, scale: float
-) -> None:
-    """The labels around pixel `p`, each with its cost apart from jumps to the neighbours `along`."""
-    own, count = state.labels[p], 1
-    run.choices[k, 0], run.costs[k, 0] = own, 0.0
-    for j in range(len(state.offsets)):
-        if state.inside[p] >> j & 1:
-            label, i = state.labels[np.uint64(p + state.offsets[j])], 0
-            while i < count and run.choices[k, i] != label:
-                i += 1
-            if i == _MOST_CHOICES:
-                continue
-            if i == count:
-                run.choices[k, i], run.costs[k, i] = label, 0.0
-                count += 1
-            if not along >> j & 1:
-                run.costs[k, i] -= state.prices[j]
-    for i in range(1, count):
-        for c in range(state.values.shape[1]):
-            value = state.values[run.choices[k, i], c]
-            change = value - state.values[own, c]
-            slope = 2 * state.gradient[c, p] + scale * state.roots[c, p] ** 2 * change
-            run.costs[k, i] += change * slope
-            if bounds is not None:
-                allowed = bounds[0, c, p] <= value <= bounds[1, c, p]
-                run.costs[k, i] += 0.0 if allowed else np.inf
-    run.counts[k] = count
-
-
-@borrowing
 def _choose_labels(
-    state: _State, bounds: np.ndarray | None, run: _Run, first: int, n: int, s: int, scale: float
+    state: State, bounds: np.ndarray | None, run: Run, first: int, n: int, s: int, scale: float
 ) -> bool:
     """Viterbi over `n` pixels from `first` along step `s`. True if any label should change."""
     for k in range(n):
         along = (k < n - 1) << s | (k > 0) << (s + len(state.steps))
-        _list_choices(state, bounds, run, k, first + k * state.offsets[s], along, scale)
+        list_choices(state, bounds, run, k, first + k * state.offsets[s], along, scale)
         for i in range(run.counts[k] if k else 0):
             least = np.inf
             for j in range(run.counts[k - 1]):
@@ -186,7 +133,7 @@ def _choose_labels(
 
 @fast_kernel
 def _keep_gains(
-    state: _State, chosen: np.ndarray, first: int, n: int, s: int, damping: float
+    state: State, chosen: np.ndarray, first: int, n: int, s: int, damping: float
 ) -> None:
     """Of each stretch of changed labels, keep the leading part that gains most, if any does."""
     offset, k = state.offsets[s], 0
@@ -202,7 +149,7 @@ def _keep_gains(
                 kept, best = k, total
         for j in range(start, k):
             if j < kept:
-                _update_gradient(state, first + j * offset, old[j], chosen[j])
+                update_gradient(state, first + j * offset, old[j], chosen[j])
             else:
                 state.labels[first + j * offset] = old[j]
         k += 1
@@ -210,7 +157,7 @@ def _keep_gains(
 
 @borrowing
 def _added_energy(
-    state: _State,
+    state: State,
     old: np.ndarray,
     new: np.ndarray,
     first: int,
@@ -239,17 +186,3 @@ def _added_energy(
             field += 2 * stencil[z, y, x] * state.roots[c, first + j * state.offsets[s]] * earlier
         added += change * (2 * state.gradient[c, p] + state.roots[c, p] * field)
     return added
-
-
-@borrowing
-def _update_gradient(state: _State, p: int, old: int, new: int) -> None:
-    corner, low, high = window(state.shape, state.stencil, p)
-    for c in range(state.values.shape[1]):
-        change = state.roots[c, p] * (state.values[new, c] - state.values[old, c])
-        for z in range(low[0], high[0]):
-            for y in range(low[1], high[1]):
-                first = (z * state.shape[1] + y) * state.shape[2] + low[2]
-                taps = state.stencil[z - corner[0], y - corner[1], low[2] - corner[2] :]
-                gradient, roots = state.gradient[c, first:], state.roots[c, first:]
-                for x in range(high[2] - low[2]):
-                    gradient[x] += change * taps[x] * roots[x]
