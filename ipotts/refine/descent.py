@@ -35,9 +35,10 @@ def refine(partition: Partition, effort: str, report: Callable[[float, str], Non
 
 def polish(partition: Partition) -> Partition:
     """Fit the values to the precision of the problem, which may be higher than they had."""
-    return refit(
-        partition, local_gram(partition.problem), _POLISH_STEPS, _POLISH_STALL * partition.misfit
-    )
+    problem = partition.problem
+    if problem.levels is not None and not problem.levels_are_free:
+        return partition
+    return refit(partition, local_gram(problem), _POLISH_STEPS, _POLISH_STALL * partition.misfit)
 
 
 def _refitted(partition: Partition, gram: Gram, enough: float) -> Partition:

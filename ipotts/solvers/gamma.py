@@ -1,21 +1,84 @@
-"""The choice of gamma."""
+"""The choice of gamma for an image, as a multiple of the variance that the model cannot explain.
+
+The noise in the data gives a first guess. It is too high where the data are rough by nature, and
+too low where the model's error outweighs the noise, so quick trials correct it by their residual.
+"""
 
 from collections.abc import Callable
 
+import numpy as np
+
+from ipotts.model.neighborhood import neighbor_slices
 from ipotts.model.problem import Problem
-from ipotts.refine.partition import Partition
+from ipotts.operators._runtime.sums import dot
 from ipotts.solvers.noise import noise_variance
 
+# Below about 6, noise becomes specks; above about 12, faint regions are lost.
+_GAMMA_PER_VARIANCE = 9.0
+_TRIAL_SHARE = 0.7  # a trial that loses less detail leaves a purer residual
+_MOST_TRIALS, _AGREEMENT = 4, 1.6
+# In units of what one pixel adds to the misfit when it is wrong by the whole range: for data with
+# no noise, through the identity and otherwise, and for data that tell nothing of their noise.
+_LEAST_DIAGONAL, _LEAST, _BLIND = 1e-6, 1e-4, 0.03
+_SMOOTH_SHARE = 0.25  # of the data's power; with more in their differences, they are not smooth
+# Of an image's variance. A trial with less would copy a photograph's texture, and find no residual.
+_TEXTURE_SHARE = 0.3
+_MOST_CORRELATION = 0.5  # beyond this, the residual is lost structure and not coloured noise
 
-def guess(problem: Problem) -> float:
-    weights = problem.system.weights
-    variance = noise_variance(problem.data, weights) * len(problem.data)
-    return max(10 * variance, 1e-3 * problem.system.typical_sensitivity) or 1.0
 
+class GammaChoice:
+    """For a problem whose values span about 1 around 0."""
 
-def choose(problem: Problem, pilot: Callable[[float], Partition]) -> float:
-    partition = pilot(guess(problem))
-    return (
-        max(10 * partition.misfit / problem.data[0].size, 1e-3 * problem.system.typical_sensitivity)
-        or 1.0
-    )
+    def __init__(self, problem: Problem) -> None:
+        self._problem, system = problem, problem.system
+        probe = np.random.default_rng(0).random(problem.shape, problem.dtype) + 1
+        self._measured = system(probe) != 0
+        self._least = system.typical_sensitivity * (
+            _LEAST_DIAGONAL if system.is_diagonal else _LEAST
+        )
+
+    def guess(self, rough: np.ndarray) -> float:
+        """From the noise alone. `rough` is a least-squares image."""
+        problem, system = self._problem, self._problem.system
+        weights = self._measured * (1.0 if system.weights is None else system.weights)
+        variance = noise_variance(problem.data, weights)
+        if system.is_diagonal:
+            power = problem.shape[0] * self._variance(problem.data)
+            return max(self._gamma(variance), _TEXTURE_SHARE * power)
+        if variance < _SMOOTH_SHARE * self._variance(problem.data):
+            return self._gamma(variance)
+        unexplained = self._variance(problem.residual(rough))
+        return max(self._gamma(unexplained), _BLIND * system.typical_sensitivity)
+
+    def settle(self, gamma: float, residual_at: Callable[[float], np.ndarray]) -> float:
+        """Go from `gamma` towards the one that its own residual calls for."""
+        for _ in range(_MOST_TRIALS):
+            residual = residual_at(_TRIAL_SHARE * gamma)
+            before, gamma = gamma, self._gamma(self._variance(residual) * self._colour(residual))
+            if before / _AGREEMENT < gamma < before * _AGREEMENT:
+                break
+        return gamma
+
+    def _gamma(self, variance: float) -> float:
+        # A speck gains from the noise in all channels, but seldom from much of it in each.
+        factor = _GAMMA_PER_VARIANCE * self._problem.shape[0] ** 0.5
+        real_parts = 2 if self._problem.data.dtype.kind == "c" else 1
+        return max(factor * variance / real_parts, self._least) or 1.0
+
+    def _variance(self, values: np.ndarray) -> float:
+        values = values[self._measured]
+        return dot(values, values) / max(len(values), 1)
+
+    def _colour(self, residual: np.ndarray) -> float:
+        """How many times faster than white noise the residual adds up, over pixels and channels."""
+        power = dot(residual, residual)
+        if not self._problem.system.is_diagonal or power == 0:
+            return 1.0
+        steps = np.eye(residual.ndim, dtype=int)[1:]
+        shared = max(dot(*(residual[part] for part in neighbor_slices(step))) for step in steps)
+        correlation = float(np.clip(shared / power, 0, _MOST_CORRELATION))
+        channels = residual.reshape(len(residual), -1)
+        covariance = np.einsum("ap,bp->ab", channels, channels, dtype=float)
+        # The strongest combination of channels has 1 to C times the variance of one channel.
+        alignment = float(np.linalg.eigvalsh(covariance)[-1]) * len(channels) / power
+        return alignment**0.5 * (1 + correlation) / (1 - correlation)

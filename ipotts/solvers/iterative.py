@@ -7,7 +7,7 @@ from ipotts.operators._runtime.arrays import Array, beside, to_host
 from ipotts.refine.descent import polish, refine
 from ipotts.refine.partition import Partition
 from ipotts.refine.projection import nearest_levels, of_image, project, project_finely
-from ipotts.solvers import gamma as choice
+from ipotts.solvers.gamma import GammaChoice
 from ipotts.solvers.loop import Monitor, Run
 from ipotts.solvers.multiplier import Multiplier
 from ipotts.solvers.plan import Plan, Solution
@@ -33,22 +33,19 @@ class IterativeSolver:
         self._starter = Starter(self._scaling, plan.n_levels, plan.effort, init)
 
     def guess_gamma(self) -> float:
-        return choice.guess(self._scaling.problem) * self._scaling.problem.energy_unit
+        scaled = self._scaling.problem
+        return GammaChoice(scaled).guess(self._scaling.rough) * scaled.energy_unit
 
     def choose_gamma(self, monitor: Monitor) -> float:
-        unit = self._scaling.problem.energy_unit
+        choice, unit = GammaChoice(self._scaling.problem), self._scaling.problem.energy_unit
 
-        def pilot(gamma: float) -> Partition:
+        def residual_at(gamma: float) -> np.ndarray:
             problem, start = self._started(self._scaled(gamma * unit), monitor)
             if start.is_warm:
-                return (
-                    polish(nearest_levels(problem, start.image))
-                    if problem.levels_are_free
-                    else nearest_levels(problem, start.image)
-                )
-            return self._minimize(problem, start, _PILOT, monitor)[0]
+                return polish(nearest_levels(problem, start.image)).residual
+            return self._minimize(problem, start, _PILOT, monitor)[0].residual
 
-        return choice.choose(self._scaling.problem, pilot) * unit
+        return choice.settle(choice.guess(self._scaling.rough), residual_at) * unit
 
     def solve(self, gamma: float, monitor: Monitor) -> Solution:
         share = _START_SHARE if self._starter.is_costly else 0.0
@@ -80,7 +77,8 @@ class IterativeSolver:
         self, problem: Problem, start: Start, plan: Plan, monitor: Monitor
     ) -> tuple[Partition, Run]:
         placed = beside(start.image.astype(problem.dtype, copy=False), self._place)
-        rounds = plan.method._rounds(problem.moved(placed), placed, plan.effort, start.is_warm)
+        pace = "fast" if start.is_warm else plan.effort
+        rounds = plan.method._rounds(problem.moved(placed), placed, pace, start.is_warm)
         copies, run = monitor.stage(0, _SPLITTING_SHARE).run(
             rounds, lambda copies: self._scaling.image_out(to_host(copies.mean(axis=0)))
         )

@@ -133,14 +133,24 @@ def _first_levels(
 def _best_levels(
     problem: Problem, levels: np.ndarray, attempt: Callable[[np.ndarray], Guess]
 ) -> Guess:
-    """Stretch the levels away from the lowest, by ever shorter strides, while that helps."""
-    bounds = np.array([-np.inf, np.inf]) if problem.bounds is None else problem.bounds
-    floor, top = float(bounds[0].min()), float(bounds[1].max())
+    """Search with the lowest level on its bound if it is near, and else or if better without."""
+    floor = -np.inf if problem.bounds is None else float(problem.bounds[0].min())
     lift = (levels[0] - floor) / (np.ptp(levels) or 1.0)
-    starts = [np.r_[floor, levels[1:]]] if lift < _NEAR_BOUND else []
-    starts += [levels] if lift > _AT_BOUND else []
-    best = min(map(attempt, starts), key=_OBJECTIVE)
-    levels, position, tried = best.levels, 0.0, {0.0}
+    if lift > _NEAR_BOUND:
+        return _stretched(problem, levels, attempt)
+    best = _stretched(problem, np.r_[floor, levels[1:]], attempt)
+    lifted = np.sort(np.r_[levels[0], best.levels[1:]])
+    if lift > _AT_BOUND and attempt(lifted).objective < best.objective:
+        return _stretched(problem, lifted, attempt)
+    return best
+
+
+def _stretched(
+    problem: Problem, levels: np.ndarray, attempt: Callable[[np.ndarray], Guess]
+) -> Guess:
+    """Stretch the levels away from the lowest, by ever shorter strides, while that helps."""
+    top = np.inf if problem.bounds is None else float(problem.bounds[1].max())
+    best, position, tried = attempt(levels), 0.0, {0.0}
     for stride in _STRIDES:
         for step in (stride, -stride):
             while (ahead := round(position + step, 6)) not in tried and len(tried) < _MOST_TRIALS:
