@@ -32,8 +32,8 @@ def make_neighborhood(
     """The neighbourhood with `size` neighbours on a grid whose voxels measure `spacing`.
 
     The weights ω solve Σ_s ω_s |⟨a_s, n⟩| = det(H)·|H⁻¹n| for every step n, with H the voxel
-    sizes over the smallest (Storath, Weinmann, Frikel and Unser, 2015). Steps that get no
-    weight are left out.
+    sizes over the smallest (Storath, Weinmann, Frikel and Unser, 2015). A step may get no
+    weight, and still connects pixels.
     """
     if ndim not in _SIZES:
         raise ValueError(f"images must have 1, 2 or 3 axes besides channels, got {ndim}")
@@ -53,8 +53,7 @@ def make_neighborhood(
         from scipy.optimize import nnls
 
         weights = nnls(crossings, areas)[0]
-    used = weights > 1e-12
-    return Neighborhood(steps[used], weights[used])
+    return Neighborhood(steps, weights)
 
 
 def relative_spacing(ndim: int, spacing: Sequence[float] | None) -> np.ndarray:
