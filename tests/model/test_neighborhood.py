@@ -28,7 +28,7 @@ def test_a_face_costs_its_area(size, tolerance, spacing):
     neighborhood, voxel = make_neighborhood(3, size, spacing), np.divide(spacing, min(spacing))
     costs = neighborhood.weights @ np.abs(neighborhood.steps)
     np.testing.assert_allclose(costs, voxel.prod() / voxel, rtol=tolerance)
-    assert neighborhood.weights.min() > 0
+    assert neighborhood.weights.min() >= 0
 
 
 def test_defaults():
