@@ -1,0 +1,33 @@
+"""Simulated measurements, and the scores of a reconstruction."""
+
+from typing import NamedTuple
+
+import numpy as np
+from skimage.metrics import structural_similarity
+
+from ipotts.operators import Blur, Operator, Radon
+
+
+class Case(NamedTuple):
+    truth: np.ndarray  # from 0 to 1
+    operator: Operator
+    data: np.ndarray
+    noise: float
+
+    def psnr(self, image: np.ndarray) -> float:
+        return float(-10 * np.log10(np.mean((image - self.truth) ** 2) + 1e-20))
+
+    def ssim(self, image: np.ndarray) -> float:
+        return float(structural_similarity(image.astype(float), self.truth, data_range=1))
+
+
+def simulate(truth: np.ndarray, kind: str, noise: float) -> Case:
+    """`kind` is "Gaussian" (3 pixels), "motion" (31 pixels at 30°) or a number of views."""
+    if kind == "Gaussian":
+        operator: Operator = Blur.gaussian(truth.shape, 3.0)
+    elif kind == "motion":
+        operator = Blur.motion(truth.shape, 31, 30)
+    else:
+        operator = Radon(truth.shape, np.linspace(0, 180, int(kind.split()[0]), endpoint=False))
+    data = operator(truth) + np.random.default_rng(0).normal(0, noise, operator.range_shape)
+    return Case(truth, operator, data, noise)

@@ -1,0 +1,53 @@
+"""How low each method's energy is, and how near the automatic gamma comes to the best."""
+
+import sys
+from collections.abc import Iterator
+from functools import partial
+
+from _cases import simulate
+from _measure import print_table, timed
+
+import ipotts
+from ipotts.phantoms import random_shapes, shepp_logan
+
+METHODS = "multiplier", "continuation", "penalty"
+SWEEP = 1.5, 3, 6, 12, 24, 48  # in units of the noise's variance
+
+
+def energies(size: int) -> Iterator[list[str]]:
+    for seed, (kind, noise) in enumerate([("Gaussian", 0.03), ("motion", 0.02), ("25 views", 0.7)]):
+        case, gamma = simulate(random_shapes(size, seed=10 + seed), kind, noise), 10 * noise**2
+        true = ipotts.energy(case.truth, case.data, gamma, operator=case.operator)
+        solve = partial(ipotts.reconstruct, case.data, case.operator, gamma)
+        runs = (timed(partial(solve, method=method), 1, warm=False) for method in METHODS)
+        yield [f"{kind}, noise {noise}", *(f"{r.energy / true:.4f} in {t:.1f} s" for t, r in runs)]
+
+
+def choices(size: int) -> Iterator[list[str]]:
+    noises = {"Gaussian": (0.01, 0.1), "motion": (0.01, 0.1), "25 views": (0.2, 3.0)}
+    for name, truth in [("shapes", random_shapes(size, seed=20)), ("head", shepp_logan(size))]:
+        for kind, noise in ((kind, noise) for kind in noises for noise in noises[kind]):
+            case = simulate(truth, kind, noise)
+            solve = partial(ipotts.reconstruct, case.data, case.operator)
+            chosen = solve()
+            best, factor = max((case.psnr(solve(k * noise**2).image), k) for k in SWEEP)
+            own = f"{chosen.gamma / noise**2:.1f}", f"{case.psnr(chosen.image):.1f}"
+            yield [f"{name}, {kind}, noise {noise}", *own, f"{factor:g}", f"{best:.1f}"]
+
+
+def main(small: bool = False) -> None:
+    size = 24 if small else 256
+    print_table(
+        f"Energy over the true image's ({size}² random shapes, gamma 10 times the noise variance)",
+        ["case", *METHODS],
+        energies(size),
+    )
+    print_table(
+        f"The automatic gamma against a sweep ({size}², gamma in units of the noise variance)",
+        ["case", "chosen gamma", "its PSNR", "best gamma", "its PSNR"],
+        choices(size),
+    )
+
+
+if __name__ == "__main__":
+    main(small="--small" in sys.argv)
