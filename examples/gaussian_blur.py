@@ -1,0 +1,23 @@
+"""Deblur and segment a colour photograph at once, by each of the three methods."""
+
+import numpy as np
+from _options import parse
+from _panels import save_panels
+from skimage import data, transform
+
+import ipotts
+from ipotts.operators import Blur
+
+options = parse()
+size = 48 if options.small else 192
+photo = transform.resize(data.astronaut()[:384, 32:416], (size, size))
+blur = Blur.gaussian((size, size), sigma=size / 96)
+blurred = np.dstack([blur(photo[..., channel]) for channel in range(3)])
+blurred += np.random.default_rng(0).normal(0, 0.02, blurred.shape)
+
+panels = {"blurred and noisy": blurred}
+for method in ("multiplier", "continuation", "penalty"):
+    result = ipotts.reconstruct(blurred, blur, gamma=0.05, method=method, channel_axis=-1)
+    print(f"{method}: {result}")
+    panels[f"{method}\nenergy {result.energy:.1f}, {result.n_segments} segments"] = result.image
+save_panels(options.figure, panels)

@@ -1,0 +1,22 @@
+"""Segment a noisy volume as a whole, and slice by slice."""
+
+import numpy as np
+from _options import parse
+from _panels import save_panels
+
+import ipotts
+
+options = parse()
+size = 16 if options.small else 96
+truth = ipotts.phantoms.random_shapes((size // 2, size, size), n_shapes=24, seed=1)
+noisy = truth + np.random.default_rng(0).normal(0, 0.3, truth.shape)
+
+whole = ipotts.segment(noisy, spacing=(2, 1, 1))
+slices = np.stack([ipotts.segment(image).image for image in noisy])
+print(whole)
+
+volumes = {"object": truth, "noisy": noisy, "slice by slice": slices, "as a volume": whole.image}
+panels = {f"{name}, one slice": volume[size // 4] for name, volume in volumes.items()}
+for name, volume in volumes.items():
+    panels[f"{name}, across the slices"] = volume[:, size // 2].repeat(2, axis=0)
+save_panels(options.figure, panels, columns=4)
