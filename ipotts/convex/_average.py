@@ -6,6 +6,8 @@ and their mean is far nearer the centre than any of them.
 
 import numpy as np
 
+from ipotts.operators._runtime.arrays import namespace
+
 # Shorter runs gain too little to pay for the memory and the second certificate.
 _FIRST_ITERATION = 150
 # The orbits take hundreds of iterations, so one iterate in this many describes them.
@@ -29,7 +31,7 @@ class Average:
         self._iteration += 1
         if self._iteration < _FIRST_ITERATION or self._iteration % _SAMPLING:
             return
-        self.fields = self.fields or [np.zeros_like(field) for field in fields]
+        self.fields = self.fields or [namespace(field).zeros_like(field) for field in fields]
         self.count += 1
         for mean, field in zip(self.fields, fields, strict=True):
             mean -= field

@@ -42,8 +42,7 @@ class Balance:
         stride = min(_MOST_STRIDE, 1 + len(primal) // _LEAST_ROWS)
         before, self._samples = self._samples, [primal[::stride].copy(), dual[::stride].copy()]
         squares = [
-            float(np.square(new - old).sum())
-            for new, old in zip(self._samples, before, strict=False)
+            float(((new - old) ** 2).sum()) for new, old in zip(self._samples, before, strict=False)
         ]
         if squares and all(squares):
             estimate = _limited((squares[0] / squares[1]) ** 0.5)

@@ -24,7 +24,7 @@ _SOLVERS: dict[str, tuple[type[Solver], ...]] = {
 _MOST_PAIRS_PER_LABEL = 7
 
 
-def choose_solver(model: Model, name: str, tol: float) -> type[Solver]:
+def choose_solver(model: Model, name: str, tol: float, on_device: bool = False) -> type[Solver]:
     """The solver called `name`, after checking that it fits the relaxation and the memory."""
     fitting = {solver.name: solver for solver in _SOLVERS[model.relaxation]}
     if name not in ("auto", *fitting):
@@ -43,13 +43,13 @@ def choose_solver(model: Model, name: str, tol: float) -> type[Solver]:
         )
     # "auto" is held to the pairs' memory too: where they do not fit, visiting them takes too long.
     require_memory(prod(model.shape) * solver.bytes_per_pixel(model, tol), what, advice)
-    if name == "auto" and model.relaxation == "tight":
+    if name == "auto" and model.relaxation == "tight" and not on_device:
         many = len(model.metric.pairs) > _MOST_PAIRS_PER_LABEL * model.n_labels
         return Dykstra if many else PrimalDual
     return solver
 
 
-def check_run_options(tol: Any, max_iter: Any, callback: Any, device: Any) -> None:
+def check_run_options(tol: Any, max_iter: Any, callback: Any) -> None:
     """Raise if an option that steers the run is invalid."""
     if not isinstance(tol, Real) or not float(tol) >= 0:
         raise ValueError(f"tol must be a number, 0 or more, got {tol!r}")
@@ -57,7 +57,3 @@ def check_run_options(tol: Any, max_iter: Any, callback: Any, device: Any) -> No
         raise ValueError(f"max_iter must be a positive whole number or None, got {max_iter!r}")
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function or None, got {callback!r}")
-    if device == "cuda":
-        raise ValueError('the convex solvers do not run on device "cuda"; use device="cpu"')
-    if device not in (None, "cpu"):
-        raise ValueError(f'device must be "cpu", "cuda" or None, got {device!r}')

@@ -4,7 +4,7 @@ import numpy as np
 
 from ipotts.convex._differences import subtract_divergence
 from ipotts.convex._problem import Problem
-from ipotts.convex._saddle import SaddleSolver
+from ipotts.convex._saddle import SADDLE_ARRAYS, SaddleSolver
 from ipotts.operators._runtime.jit import fast_kernel
 
 
@@ -16,6 +16,7 @@ class MaxFlow(SaddleSolver):
     """
 
     name = "max-flow"
+    device_arrays = (*SADDLE_ARRAYS, "source")
 
     def __init__(self, problem: Problem, tol: float) -> None:
         super().__init__(problem, tol)
@@ -24,7 +25,7 @@ class MaxFlow(SaddleSolver):
     def iterate(self, last: bool) -> None:
         penalty = self.real(self.balance.primal_step)
         fields = self.primal, self.leading, self.source, self.dual, self.costs
-        self.over_rows(terminal_step, *fields, self.model.behind, self.faces, penalty)
+        self.over_rows(terminal_step, *fields, self.behind, self.faces, penalty)
         self.ascend_in_balls(self.dual, self.balance.dual_step, 1.0)
 
 

@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike
 from ipotts.convex._choice import check_run_options, choose_solver
 from ipotts.convex._driver import Iterate, Run
 from ipotts.convex._problem import float_type, make_model, make_problem, real_array
-from ipotts.convex._result import Partition
+from ipotts.convex._result import Partition, result_beside
 from ipotts.model.progress import progress_bar
+from ipotts.operators._runtime.arrays import on_device, to_host
+from ipotts.operators._runtime.device import place_for
 from ipotts.operators._runtime.threads import using_workers
 
 
@@ -64,7 +66,8 @@ def partition(
             stops the run by returning True.
         progress: Whether to show a progress bar.
         workers: The number of threads, by default one for each core. The result is the same.
-        device: `"cpu"` or None.
+        device: `"cpu"` or `"cuda"`; by default where the costs are. `"primal-dual"` and
+            `"max-flow"` take their steps there, and the other solvers stay on the CPU.
 
     Example:
         >>> costs = np.zeros((2, 4, 6))
@@ -77,7 +80,8 @@ def partition(
         Chambolle, Cremers and Pock, "A convex approach to minimal partitions", SIAM Journal on
         Imaging Sciences 5, 2012.
     """
-    check_run_options(tol, max_iter, callback, device)
+    check_run_options(tol, max_iter, callback)
+    place, original, costs = place_for(device, costs), costs, to_host(costs)
     costs = real_array(costs, "costs")
     if costs.ndim not in (3, 4) or costs.size == 0:
         raise ValueError(
@@ -96,9 +100,10 @@ def partition(
         fixed=fixed,
         spacing=spacing,
     )
-    method = choose_solver(model, solver, tol)
+    method = choose_solver(model, solver, tol, on_device(place))
     with using_workers(workers), progress_bar(progress, "partition") as report:
         run = Run(method(make_problem(model, costs), tol), max_iter, callback, report)
+        run.solver.move_beside(place)
         record = run.solve()
         run.solver.polish(record)
-    return run.result(record, float_type(costs), label_axis)
+    return result_beside(run.result(record, float_type(costs), label_axis), original)

@@ -5,7 +5,7 @@ import numpy as np
 from ipotts.convex._bounds import dual_balls
 from ipotts.convex._dual_steps import multiplier_step
 from ipotts.convex._problem import Model, Problem
-from ipotts.convex._saddle import SaddleSolver, working_type
+from ipotts.convex._saddle import SADDLE_ARRAYS, SaddleSolver, working_type
 from ipotts.convex._solver import Record
 
 # Any factor below 2 converges. Longer steps save iterations, but ring for longer.
@@ -31,6 +31,7 @@ class PrimalDual(SaddleSolver):
     """
 
     name = "primal-dual"
+    device_arrays = (*SADDLE_ARRAYS, "flows", "pairs", "distances")
 
     def __init__(self, problem: Problem, tol: float) -> None:
         super().__init__(problem, tol)
@@ -39,6 +40,7 @@ class PrimalDual(SaddleSolver):
         metric = self.model.metric
         rows, n_labels, n_axes, width = self.dual.shape
         self.flows = np.zeros((rows, len(metric.pairs), n_axes, width), self.real)
+        self.pairs = metric.pairs
         self.distances = (metric.pair_distances / metric.smallest).astype(self.real)
         # |B|² is the largest eigenvalue of the Laplacian of the graph of pairs.
         degrees = np.bincount(metric.pairs.ravel(), minlength=n_labels)
@@ -58,8 +60,8 @@ class PrimalDual(SaddleSolver):
         model = self.model
         self.over_rows(
             multiplier_step,
-            *(self.dual, self.flows, self.leading, self.radii, model.metric.pairs, self.distances),
-            *(model.ahead, self.faces * self.real((1 - _PAIR_SHARE) * self.balance.dual_step)),
+            *(self.dual, self.flows, self.leading, self.radii, self.pairs, self.distances),
+            *(self.ahead, self.faces * self.real((1 - _PAIR_SHARE) * self.balance.dual_step)),
             *(self.coupling, self.real(relax)),
             cost=model.n_labels,
         )

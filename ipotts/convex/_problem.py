@@ -15,6 +15,7 @@ import numpy as np
 
 from ipotts.convex._metric import Metric, make_metric
 from ipotts.model.neighborhood import Neighborhood, make_neighborhood, relative_spacing
+from ipotts.operators._runtime.arrays import to_host
 
 RELAXATIONS = ("tight", "simple", "frobenius", "grid")
 
@@ -87,7 +88,7 @@ def real_array(values: Any, name: str) -> np.ndarray:
     """`values` as an array of real numbers, without a copy."""
     if np.ma.is_masked(values):
         raise ValueError(f"{name} has masked entries; fill them first")
-    array = np.asarray(values)
+    array = np.asarray(to_host(values))
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold real numbers, got dtype {array.dtype}")
     return array
@@ -138,7 +139,7 @@ def make_model(
     weights = np.full(shape, gamma)
     if edge_weights is not None:
         weights *= _per_pixel(edge_weights, "edge_weights", shape)
-        if not np.all(np.isfinite(weights)) or np.min(edge_weights) < 0:
+        if not np.all(np.isfinite(weights)) or np.min(to_host(edge_weights)) < 0:
             raise ValueError("edge_weights must be finite and not negative")
     weights = weights.reshape(-1, shape[-1])
     model = Model(shape, relaxation, metric, weights, voxel.prod() / voxel, steps, None)

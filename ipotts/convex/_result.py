@@ -1,8 +1,10 @@
 """What the convex solvers return."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+
+from ipotts.operators._runtime.arrays import Array, beside, to_host
 
 # A pixel is decided when one label holds this much of it, the threshold of Chambolle, Cremers
 # and Pock (2012).
@@ -77,11 +79,18 @@ class Partition:
         from scipy.ndimage import maximum_filter, minimum_filter
 
         size = 2 * _INTERFACE_WIDTH + 1
-        interior = maximum_filter(self.labels, size) == minimum_filter(self.labels, size)
-        return bool(np.mean(self.undecided & interior) < _STRAY_SHARE)
+        labels = to_host(self.labels)
+        interior = maximum_filter(labels, size) == minimum_filter(labels, size)
+        return bool(np.mean(to_host(self.undecided) & interior) < _STRAY_SHARE)
 
     def __repr__(self) -> str:
         return (
             f"Partition(shape={self.labels.shape}, energy={self.energy:.6g}, gap={self.gap:.2g}, "
             f"label_gap={self.label_gap:.2g}, binary={self.binary}, converged={self.converged})"
         )
+
+
+def result_beside(result: Partition, given: Array) -> Partition:
+    """`result` with its arrays where the user's input is."""
+    arrays = {name: value for name, value in vars(result).items() if isinstance(value, np.ndarray)}
+    return replace(result, **{name: beside(value, given) for name, value in arrays.items()})

@@ -13,6 +13,8 @@ from ipotts.convex._dual_steps import ball_step
 from ipotts.convex._primal_steps import level_set_step, simplex_step
 from ipotts.convex._problem import Model, Problem
 from ipotts.convex._solver import Record, Solver
+from ipotts.convex._steps_cuda import launch_twin
+from ipotts.operators._runtime.arrays import Array, beside, on_device, to_host
 from ipotts.operators._runtime.threads import for_ranges
 
 # float32 halves the time and the memory, but its gaps level off near 1e-6.
@@ -20,6 +22,8 @@ _LEAST_FLOAT32_TOL = 5e-5
 # The error allowed in a pixel's upper bound, over the gap. A larger one makes certificates cheaper
 # and looser.
 _PRECISION = 1.5
+
+SADDLE_ARRAYS = ("primal", "leading", "dual", "costs", "radii", "faces", "ahead", "behind")
 
 
 def working_type(tol: float) -> type:
@@ -59,7 +63,8 @@ class SaddleSolver(Solver):
         self.radii = (model.weights * (radius * model.metric.smallest / model.unit)).astype(
             self.real
         )
-        self.faces: np.ndarray = model.faces.astype(self.real)
+        self.faces: Array = model.faces.astype(self.real)
+        self.ahead, self.behind = model.ahead, model.behind
         self.balance = Balance(model.faces, float(problem.excess.max()) / model.unit)
 
     @classmethod
@@ -80,7 +85,7 @@ class SaddleSolver(Solver):
         costs: np.ndarray = np.empty(problem.excess.shape, self.real)
         for capped, excess in zip(costs, problem.excess, strict=True):
             capped[:] = np.minimum(excess, cap * model.unit) / model.unit
-        self.costs = np.diff(costs, axis=1) if self.level_sets else costs
+        self.costs = beside(np.diff(costs, axis=1) if self.level_sets else costs, self.place)
 
     @abstractmethod
     def iterate(self, last: bool) -> None:
@@ -103,7 +108,7 @@ class SaddleSolver(Solver):
 
     def _offer(self, record: Record, primal: np.ndarray, dual: np.ndarray) -> tuple[float, float]:
         """Improve `record` from a pair of fields. Returns the part of their gap due to each."""
-        problem = self.problem
+        problem, primal, dual = self.problem, to_host(primal), to_host(dual)
         soft = _bounds.feasible_shares(problem, primal)
         upper = _bounds.upper_bound(problem, soft, dual, self.precision(record))
         lower, lagrangian = _bounds.lower_bound(problem, soft, dual)
@@ -130,7 +135,7 @@ class SaddleSolver(Solver):
         record.offer_labels(labels, _rounding.labelling_energy(problem, labels))
 
     def current_labels(self) -> np.ndarray:
-        return _rounding.largest_shares(_bounds.feasible_shares(self.problem, self.primal))
+        return _rounding.largest_shares(_bounds.feasible_shares(self.problem, to_host(self.primal)))
 
     def over_rows(self, kernel: Callable[..., None], *arguments: Any, cost: float = 1.0) -> None:
         """Run `kernel` on all rows, at about `cost` nanoseconds for each label of each pixel.
@@ -138,17 +143,20 @@ class SaddleSolver(Solver):
         Every step goes through here. A step writes each pixel from that pixel and from fields
         that it only reads, so pixels may be taken in any order.
         """
-        for_ranges(kernel, len(self.primal), *arguments, cost=cost * self.primal[0].size)
+        if on_device(self.dual):
+            launch_twin(kernel.__name__, self.dual, *arguments)
+        else:
+            for_ranges(kernel, len(self.primal), *arguments, cost=cost * self.primal[0].size)
 
     def descend(self, relax: float) -> None:
         """The projected gradient step on the shares."""
         kernel, cost = (level_set_step, 8) if self.level_sets else (simplex_step, 1)
         fields = self.primal, self.leading, self.dual, self.costs
         steps = self.real(self.balance.primal_step), self.real(relax)
-        self.over_rows(kernel, *fields, self.model.behind, self.faces, *steps, cost=cost)
+        self.over_rows(kernel, *fields, self.behind, self.faces, *steps, cost=cost)
 
     def ascend_in_balls(self, dual: np.ndarray, step: float, relax: float) -> None:
         """The projected gradient step on `dual`, for a dual set that is made of balls."""
         fields = dual, self.leading, self.radii, self.group
         faces = self.faces * self.real(step)
-        self.over_rows(ball_step, *fields, self.model.ahead, faces, self.real(relax))
+        self.over_rows(ball_step, *fields, self.ahead, faces, self.real(relax))

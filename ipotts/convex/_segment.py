@@ -12,9 +12,11 @@ from ipotts.convex._choice import check_run_options, choose_solver
 from ipotts.convex._driver import Iterate, Run
 from ipotts.convex._means import Pixels, automatic_gamma, make_pixels, starting_means
 from ipotts.convex._problem import check_gamma, float_type, make_model, make_problem, real_array
-from ipotts.convex._result import Partition
+from ipotts.convex._result import Partition, result_beside
 from ipotts.convex._solver import Record
 from ipotts.model.progress import progress_bar
+from ipotts.operators._runtime.arrays import on_device, to_host
+from ipotts.operators._runtime.device import place_for
 from ipotts.operators._runtime.threads import using_workers
 
 # While the means still move, labels are wanted to this gap only. Less wastes iterations.
@@ -71,7 +73,8 @@ def segment(
         >>> result.means[result.labels][0].tolist()
         [0.5, 0.5, 9.5, 9.5]
     """
-    check_run_options(tol, max_iter, callback, device)
+    check_run_options(tol, max_iter, callback)
+    place, original, image = place_for(device, image), image, to_host(image)
     pixels = make_pixels(image, channel_axis)
     given = None if means is None else _checked_means(means, pixels, n_labels)
     if given is None and (not isinstance(n_labels, Integral) or n_labels < 1):
@@ -89,7 +92,7 @@ def segment(
         fixed=fixed,
         spacing=spacing,
     )
-    method = choose_solver(model, solver, tol)
+    method = choose_solver(model, solver, tol, on_device(place))
     values = starting_means(pixels, model.n_labels, model.fixed) if given is None else given
     if automatic:
         price = automatic_gamma(pixels, values)
@@ -97,6 +100,7 @@ def segment(
     with using_workers(workers), progress_bar(progress, "segment") as report:
         problem = make_problem(model, pixels.costs(values))
         run = Run(method(problem, tol), max_iter, callback, report)
+        run.solver.move_beside(place)
         if given is None:
             record, values = _alternate(run, pixels, values)
         else:
@@ -104,7 +108,9 @@ def segment(
             run.solver.polish(record)
     real = float_type(np.asanyarray(image))
     values = values[:, 0] if channel_axis is None else values
-    return replace(run.result(record, real), means=values.astype(real), gamma=price)
+    return result_beside(
+        replace(run.result(record, real), means=values.astype(real), gamma=price), original
+    )
 
 
 def _alternate(run: Run, pixels: Pixels, means: np.ndarray) -> tuple[Record, np.ndarray]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ipotts.convex._problem import Model, Problem
 from ipotts.convex._result import relative_gap
+from ipotts.operators._runtime.arrays import Array, beside
 
 
 @dataclass
@@ -52,12 +53,22 @@ class Solver(ABC):
     interval: int
     #: Why the bounds can stop short of each other.
     limit: str
+    #: The arrays that its steps use, if those can run on a CUDA device.
+    device_arrays: tuple[str, ...] = ()
     #: A run has stalled if twice the iterations have not taken this share off the gap.
     least_progress = 0.03
 
     def __init__(self, problem: Problem, tol: float) -> None:
         self.model, self.tol = problem.model, tol
+        self.place: Array = np.empty(0)
         self.set_costs(problem)
+
+    def move_beside(self, place: Array) -> None:
+        """Take the steps to the device of `place`, if they can run there."""
+        for name in self.device_arrays:
+            self.place = place
+            if hasattr(self, name):
+                setattr(self, name, beside(np.ascontiguousarray(getattr(self, name)), place))
 
     def set_costs(self, problem: Problem) -> None:
         """Take the costs of `problem`, which shares the model, and keep the iterate."""

@@ -29,3 +29,11 @@ def real_cupy():
 def cupy(request):
     """Runs a test on the stand-in, and again on a GPU if there is one."""
     return request.getfixturevalue("fake_cupy" if request.param == "host" else "real_cupy")
+
+
+@pytest.fixture
+def launches(fake_cupy, monkeypatch):
+    """A list that grows with each launch of a kernel."""
+    seen, launch = [], fake_cupy.RawKernel.__call__
+    monkeypatch.setattr(fake_cupy.RawKernel, "__call__", lambda *call: seen.append(launch(*call)))
+    return seen

@@ -118,10 +118,9 @@ def test_array_options_may_be_on_the_device(cupy):
 @pytest.mark.parametrize("device", [None, "cpu", "cuda"])
 @pytest.mark.parametrize("is_moved", [False, True])
 def test_device_chooses_the_place_and_results_follow_the_data(
-    fake_cupy, monkeypatch, is_moved, device
+    fake_cupy, launches, is_moved, device
 ):
-    launches, launch, images = [], fake_cupy.RawKernel.__call__, []
-    monkeypatch.setattr(fake_cupy.RawKernel, "__call__", lambda *a: launches.append(launch(*a)))
+    images = []
     data = fake_cupy.asarray(TRUTH) if is_moved else TRUTH
     result = ipotts.segment(data, 0.1, device=device, callback=lambda now: images.append(now.image))
     assert bool(launches) == (device == "cuda" or (device is None and is_moved))

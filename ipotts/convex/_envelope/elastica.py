@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from ipotts.convex._choice import check_run_options
 from ipotts.convex._problem import real_array
-from ipotts.convex._result import Partition
+from ipotts.convex._result import Partition, result_beside
+from ipotts.operators._runtime.device import place_for
 from ipotts.operators._runtime.threads import using_workers
 
 from .cells import Elastica, parts_per_pixel
@@ -70,7 +71,7 @@ def elastica(
             by returning True.
         progress: Whether to show a progress bar.
         workers: The number of threads, by default one for each core. The result is the same.
-        device: `"cpu"` or None.
+        device: Checked as in `partition`, but the work is done on the CPU.
 
     Returns:
         With 8 neighbours, `cells` has shape `(rows, columns, 4)`: the top, right, bottom and left
@@ -91,7 +92,9 @@ def elastica(
     window = _checked_window(grouping)
     if tol is None:
         tol = _TOL if curvature else _TOL_OF_A_CUT
-    check_run_options(tol, max_iter, callback, device)
+    check_run_options(tol, max_iter, callback)
+    place_for(device, cost)
+    original = cost
     real = np.float32 if real_array(cost, "cost").dtype == np.float32 else np.float64
     cost = finite_array(cost, "cost", "; to force a label, use `fixed`")
     if cost.ndim != 2 or not cost.size:
@@ -104,7 +107,8 @@ def elastica(
             build_program(vertex_terms(cost.shape, neighborhood, model, size), linear, held)
             for size in sorted({(1, 1), window}, reverse=True)  # what may not fit comes first
         ]
-        return segment_cells(programs[::-1], cost, real, tol, max_iter, callback, progress)
+        result = segment_cells(programs[::-1], cost, real, tol, max_iter, callback, progress)
+    return result_beside(result, original)
 
 
 def _checked_model(length: Any, curvature: Any, exponent: Any, neighborhood: Any) -> Elastica:

@@ -62,7 +62,7 @@ def minimize_envelope(
         >>> round(result.lower_bound, 3)
         -3.8
     """
-    check_run_options(tol, max_iter, callback, None)
+    check_run_options(tol, max_iter, callback)
     with using_workers(workers):
         program = build_program(terms, linear, fixed)
         return solve(program, Record(), tol, max_iter, callback, progress)

@@ -1,5 +1,6 @@
 import doctest
 import itertools
+import sys
 import tracemalloc
 from math import pi, sqrt
 
@@ -21,6 +22,7 @@ from tests.convex.envelope.reference import (
     linear_program,
     sum_of_terms,
 )
+from tests.cuda.fake import cupy
 
 
 def cells_of(result):
@@ -271,6 +273,13 @@ def test_memory_is_linear_in_pixels():
     assert peak(64) < 1.1 * peak(32) < 4000  # a weight for each sample would add 2,176 bytes
 
 
+def test_device_arrays_in_give_device_arrays_out(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cupy", cupy)
+    cost = blobs((6, 7), 0)
+    result = elastica(cupy.asarray(cost), 0.05, 0.05)
+    np.testing.assert_array_equal(result.cells.get(), elastica(cost, 0.05, 0.05).cells)
+
+
 def test_callback_stops_a_grouped_run():
     cost, seen = blobs((12, 12), 3), []
 
@@ -306,7 +315,7 @@ def test_callback_stops_a_grouped_run():
         ({"fixed": np.zeros((2, 2))}, ValueError, "shape of cost"),
         ({"fixed": np.full((3, 3), 2)}, ValueError, "fixed must hold"),
         ({"fixed": np.ones((3, 3), bool)}, ValueError, "fixed must hold"),
-        ({"device": "cuda"}, ValueError, "cpu"),
+        ({"device": "gpu"}, ValueError, "device must be"),
     ],
 )
 def test_bad_input(options, error, message):
