@@ -44,8 +44,9 @@ def _client(processes: int, scheduler: str | None) -> Iterator[Any]:
     distributed = require_dask("distributed")
     # A lost worker is replaced and its slice redone; what remains of it is reported per slice.
     quiet = {"logging": {"distributed": "critical"}}
+    unprofiled = {"distributed.worker.profile.enabled": False}  # nobody would see the samples
     with ExitStack() as stack:
-        stack.enter_context(require_dask("dask").config.set(quiet))
+        stack.enter_context(require_dask("dask").config.set(quiet | unprofiled))
         logger = logging.getLogger("distributed")
         stack.callback(logger.setLevel, logger.level)
         logger.setLevel(logging.CRITICAL)

@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, map_coordinates
-from scipy.optimize import minimize_scalar
 
 from ipotts.io._geometry import Geometry
 
@@ -61,6 +60,8 @@ class _Opposites:
         self.chosen = paired[:: -(-len(paired) // _MOST_VIEWS) or 1]
 
     def best_center(self) -> float | None:
+        from scipy.optimize import minimize_scalar  # slow to import, and seldom needed
+
         bins = self.geometry.n_detectors
         margin = max(2.0, _LEAST_OVERLAP * bins / 2)
         grid = np.arange(margin, bins - 1 - margin, max(1.0, bins / 512))
