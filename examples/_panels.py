@@ -5,7 +5,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 
-_PANEL_INCHES, _TITLE_INCHES = 3.4, 0.5
+_PANEL_INCHES, _TITLE_INCHES = 3.4, 0.6
 
 
 def save_panels(path: Path, panels: dict[str, np.ndarray], columns: int | None = None) -> None:

@@ -4,17 +4,17 @@ import numpy as np
 from _options import parse
 from _panels import save_panels
 from scipy.ndimage import convolve
-from skimage import data, metrics, transform
+from skimage import data, exposure, metrics, transform
 
 import ipotts
 from ipotts.operators import Blur
 
 options = parse()
 size = 64 if options.small else 256
-scene = transform.resize(data.camera(), (size, size))
-frame = np.s_[size // 8 : -size // 4, size // 4 : -size // 8]
+scene = exposure.rescale_intensity(transform.resize(data.brick()[256:, :256], (size, size)))
+frame = np.s_[size // 8 : -size // 8, size // 8 : -size // 8]
 truth = scene[frame]
-psf = Blur.motion(truth.shape, length=size / 14, angle=20).psf
+psf = Blur.motion(truth.shape, length=size / 8, angle=20).psf
 # Blurring before cropping lets light from outside the frame fall into it, as in a camera.
 photo = convolve(scene, psf)[frame] + np.random.default_rng(0).normal(0, 0.005, truth.shape)
 

@@ -17,7 +17,7 @@ blurred += np.random.default_rng(0).normal(0, 0.02, blurred.shape)
 
 panels = {"blurred and noisy": blurred}
 for method in ("multiplier", "continuation", "penalty"):
-    result = ipotts.reconstruct(blurred, blur, gamma=0.05, method=method, channel_axis=-1)
+    result = ipotts.reconstruct(blurred, blur, gamma=0.02, method=method, channel_axis=-1)
     print(f"{method}: {result}")
     panels[f"{method}\nenergy {result.energy:.1f}, {result.n_segments} segments"] = result.image
 save_panels(options.figure, panels)

@@ -11,7 +11,7 @@ from ipotts.operators import Radon
 options = parse()
 truth = ipotts.phantoms.shepp_logan(48 if options.small else 256)
 rng = np.random.default_rng(0)
-# Without noise there is nothing to choose gamma from, and seven views need the slow schedule.
+# Seven views need the slow schedule.
 cases = [(25, 0.01, {}), (7, 0.0, {"gamma": 0.04, "effort": "high"})]
 
 panels = {}

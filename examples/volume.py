@@ -8,15 +8,16 @@ import ipotts
 
 options = parse()
 size = 16 if options.small else 96
-truth = ipotts.phantoms.random_shapes((size // 2, size, size), n_shapes=24, seed=1)
-noisy = truth + np.random.default_rng(0).normal(0, 0.3, truth.shape)
+truth = ipotts.phantoms.random_shapes((size // 2, size, size), n_shapes=12, seed=1)
+noisy = truth + np.random.default_rng(0).normal(0, 0.15, truth.shape)
 
-whole = ipotts.segment(noisy, spacing=(2, 1, 1))
-slices = np.stack([ipotts.segment(image).image for image in noisy])
+# A speck has more boundary in a volume than in a slice, so a smaller gamma removes it.
+whole = ipotts.segment(noisy, gamma=0.07, spacing=(2, 1, 1))
+slices = np.stack([ipotts.segment(image, gamma=0.12).image for image in noisy])
 print(whole)
 
 volumes = {"object": truth, "noisy": noisy, "slice by slice": slices, "as a volume": whole.image}
-panels = {f"{name}, one slice": volume[size // 4] for name, volume in volumes.items()}
+panels = {f"{name}\nmiddle slice": volume[size // 4] for name, volume in volumes.items()}
 for name, volume in volumes.items():
-    panels[f"{name}, across the slices"] = volume[:, size // 2].repeat(2, axis=0)
+    panels[f"{name}\nacross the slices"] = volume[:, size // 2].repeat(2, axis=0)
 save_panels(options.figure, panels, columns=4)
