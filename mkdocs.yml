@@ -51,6 +51,7 @@ plugins:
         python:
           paths: [.]
           options:
+            extensions: [docs/_site.py:SingularExample]
             heading_level: 3
             members_order: source
             merge_init_into_class: true

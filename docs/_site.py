@@ -1,13 +1,15 @@
-"""MkDocs hooks that copy the examples into the site, so that links to them hold there too."""
+"""Hooks for building the site."""
 
 from pathlib import Path
 
+import griffe
 from mkdocs.structure.files import File
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
 def on_files(files, config):
+    """Copy the examples into the site, so that links to them hold there too."""
     for script in EXAMPLES.rglob("*.py"):
         name = script.relative_to(EXAMPLES.parent).as_posix()
         files.append(File.generated(config, name, abs_src_path=str(script)))
@@ -16,3 +18,11 @@ def on_files(files, config):
 
 def on_page_markdown(markdown, **_):
     return markdown.replace("](../examples/", "](examples/")
+
+
+class SingularExample(griffe.Extension):
+    """Griffe shows a docstring's section as code only if its heading is in the plural."""
+
+    def on_instance(self, *, obj, **_):
+        if obj.docstring:
+            obj.docstring.value = obj.docstring.value.replace("\nExample:\n", "\nExamples:\n")
