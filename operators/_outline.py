@@ -29,7 +29,7 @@ def shadow_edges(sinogram: np.ndarray) -> np.ndarray | None:
 def fit_ellipse(normals: np.ndarray, distances: np.ndarray, shape: Shape) -> np.ndarray | None:
     """The inside of the ellipse that touches all lines x·cos(normal) + y·sin(normal) = distance.
 
-    It has a soft margin of about a pixel. None if no ellipse touches them all.
+    Pixels on its edge have the share that lies inside. None if no ellipse touches them all.
     """
     from scipy.optimize import least_squares
 
@@ -48,4 +48,4 @@ def fit_ellipse(normals: np.ndarray, distances: np.ndarray, shape: Shape) -> np.
         return None
     rows, columns = np.indices(shape) - (np.reshape(shape, (2, 1, 1)) - 1) / 2
     unit = np.tensordot(np.linalg.inv(axes(fit.x)), [columns - fit.x[0], -rows - fit.x[1]], 1)
-    return np.clip((1 - np.hypot(*unit)) * radius + 1, 0, 1)
+    return np.clip((1 - np.hypot(*unit)) * radius + 0.5, 0, 1)

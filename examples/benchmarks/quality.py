@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 
 from _cases import simulate
 from _measure import print_table, timed
@@ -12,6 +13,7 @@ from ipotts.phantoms import random_shapes, shepp_logan
 
 METHODS = "multiplier", "continuation", "penalty"
 SWEEP = 1.5, 3, 6, 12, 24, 48  # in units of the noise's variance
+CHOICES = [*product(["Gaussian", "motion"], [0.01, 0.1]), ("25 views", 0.2), ("25 views", 3.0)]
 
 
 def energies(size: int) -> Iterator[list[str]]:
@@ -24,9 +26,8 @@ def energies(size: int) -> Iterator[list[str]]:
 
 
 def choices(size: int) -> Iterator[list[str]]:
-    noises = {"Gaussian": (0.01, 0.1), "motion": (0.01, 0.1), "25 views": (0.2, 3.0)}
     for name, truth in [("shapes", random_shapes(size, seed=20)), ("head", shepp_logan(size))]:
-        for kind, noise in ((kind, noise) for kind in noises for noise in noises[kind]):
+        for kind, noise in CHOICES:
             case = simulate(truth, kind, noise)
             solve = partial(ipotts.reconstruct, case.data, case.operator)
             chosen = solve()

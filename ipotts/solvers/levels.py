@@ -1,11 +1,10 @@
 """A start for an image with few levels, and the levels themselves where they are unknown."""
 
 from collections.abc import Callable
-from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import affine_transform
+from scipy.ndimage import affine_transform, grey_erosion, uniform_filter
 
 from ipotts.lines.signal import Signal
 from ipotts.model.problem import Problem
@@ -18,17 +17,18 @@ from ipotts.solvers.signal_levels import estimate_levels
 
 _COARSE_PIXELS = 160**2  # few enough to try many levels on, enough to hold thin walls
 _STEPS = {"fast": 240, "normal": 480, "high": 1500}  # of one trial
-_CONVEX_SHARE, _RELEASED_SHARE = 0.15, 0.2  # of a trial: before the push, and free of the outline
+_CONVEX_SHARE = 0.15  # of a trial, before the push begins
+_RIM = 5  # twice the width in pixels, plus one, of the material that is taken to line an outline
 _PUSH = 0.8  # more would pin boundaries to the grid
 _FINER_PUSHES = 0.2, 0.6
 # Relative changes of the contrast that the search tries. A contrast 1 % off costs 1 % of the area.
 _STRIDES = 0.08, 0.04, 0.02, 0.01
 _MOST_TRIALS = 14
+_SHRINKAGE = 1.08  # by which total variation typically understates the contrast
 # Streaks lift the lowest level off its bound. As shares of the contrast: below the first it is
 # taken to lie on the bound, and below the second both are tried.
 _AT_BOUND, _NEAR_BOUND = 0.03, 0.6
-_CLEARLY_BETTER = 0.97  # trials differ by a percent or two by chance
-_OBJECTIVE = attrgetter("objective")
+_CLEARLY_BETTER = 0.85  # a narrow arc always allows a slightly better fit with a dented outline
 
 
 class Guess(NamedTuple):
@@ -62,8 +62,10 @@ def relax(
         problems.append(coarse)
     coarsest = problems.pop()
     if outline is not None:
-        outline = _resampled(outline[None], coarsest.shape, 2 ** len(problems))
-    guess = search(coarsest, count, outline, effort, report=lambda s: report(0.6 * s, "levels"))
+        pixel = 2 ** len(problems)
+        # Of an even width, the filter would move the outline by half a pixel.
+        outline = _resampled(uniform_filter(outline, pixel | 1)[None], coarsest.shape, pixel)
+    guess = _search(coarsest, count, outline, effort, lambda s: report(0.6 * s, "levels"))
     steps, size = float(_STEPS[effort]), coarsest.data.size
     for done, finer in enumerate(reversed(problems)):
         report(0.6 + 0.4 * done / len(problems), "finer grid")
@@ -74,13 +76,12 @@ def relax(
     return guess
 
 
-def search(
+def _search(
     problem: Problem,
     count: int | None,
     outline: np.ndarray | None,
     effort: str,
-    nuisance: np.ndarray | None = None,
-    report: Callable[[float], None] = lambda share: None,
+    report: Callable[[float], None],
 ) -> Guess:
     """The best of several trials on one grid.
 
@@ -89,14 +90,16 @@ def search(
     """
     steps, trials = _STEPS[effort], 0
     pushes = np.linspace(-_PUSH * _CONVEX_SHARE, _PUSH, steps).clip(min=0)
-    released = round(steps * (1 - _RELEASED_SHARE))
 
     def attempt(levels: np.ndarray, outline: np.ndarray | None) -> Guess:
         nonlocal trials
-        relaxation = Relaxation(problem, levels, problem.zeros() + levels[0], nuisance)
-        ceiling = None if outline is None else levels[0] + outline * np.ptp(levels)
-        relaxation.run(pushes[:released], ceiling)
-        relaxation.run(pushes[released:])
+        relaxation = Relaxation(problem, levels, problem.zeros() + levels[0])
+        if outline is None or len(levels) < 2:
+            relaxation.run(pushes)
+        else:
+            rim = outline - grey_erosion(outline, (1, _RIM, _RIM))
+            floor = levels[0] + rim * (levels[1] - levels[0])
+            relaxation.run(pushes, floor, levels[0] + outline * np.ptp(levels))
         trials += 1
         report(1 - 0.8**trials)
         return Guess(relaxation.objective(_PUSH), relaxation.image, levels)
@@ -112,9 +115,9 @@ def search(
     if outline is None:
         return found
     free = attempt(found.levels, None)
-    if count is not None and free.objective < _CLEARLY_BETTER * found.objective:
-        return best(found.levels, None)
-    return min(found, free, key=_OBJECTIVE)
+    if free.objective > _CLEARLY_BETTER * found.objective:
+        return found
+    return free if count is None else best(found.levels, None)
 
 
 def _first_levels(
@@ -124,10 +127,11 @@ def _first_levels(
     rough = problem.clip(least_squares(problem, 8))
     low, span = float(rough.min()), float(np.ptp(rough))
     relaxation = Relaxation(problem, np.array([low, low + span]), rough)
-    relaxation.run(np.zeros(steps), low + 2 * span * (1 if outline is None else outline))
+    relaxation.run(np.zeros(steps), low, low + 2 * span * (1 if outline is None else outline))
     levels = cluster(of_image(problem, relaxation.image), count)
     discrete = problem.with_changes(levels=levels, levels_are_free=True)
-    return np.unique(polish(nearest_levels(discrete, relaxation.image)).values)
+    levels = np.unique(polish(nearest_levels(discrete, relaxation.image)).values)
+    return levels[0] + (levels - levels[0]) * _SHRINKAGE
 
 
 def _best_levels(
@@ -150,7 +154,7 @@ def _stretched(
 ) -> Guess:
     """Stretch the levels away from the lowest, by ever shorter strides, while that helps."""
     top = np.inf if problem.bounds is None else float(problem.bounds[1].max())
-    best, position, tried = attempt(levels), 0.0, {0.0}
+    best, position, tried = attempt(np.minimum(levels, top)), 0.0, {0.0}
     for stride in _STRIDES:
         for step in (stride, -stride):
             while (ahead := round(position + step, 6)) not in tried and len(tried) < _MOST_TRIALS:

@@ -15,6 +15,8 @@ _POWER_STEPS = 6
 # Of what one wrong pixel adds to the misfit. Less would fit the errors of the pixel grid itself.
 _LEAST_GAMMA = 0.03
 
+Limit = np.ndarray | float | None
+
 
 class Relaxation:
     """Primal-dual steps (Chambolle and Pock, 2011), preconditioned on the side of the data, on
@@ -24,18 +26,10 @@ class Relaxation:
     where a ≤ u ≤ b are the levels next to u, and gap is their mean distance. On images that take
     only the levels, this is about the Potts energy. A push that grows slowly from 0 leads there
     from the convex problem's minimum (Schüle, Schnörr, Weber and Hornegger, 2005).
-
-    Any multiple of `nuisance`, which has the shape of the data, is not counted as misfit.
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        levels: np.ndarray,
-        image: np.ndarray,
-        nuisance: np.ndarray | None = None,
-    ) -> None:
-        self._problem, self._nuisance = problem, nuisance
+    def __init__(self, problem: Problem, levels: np.ndarray, image: np.ndarray) -> None:
+        self._problem = problem
         self.levels, self.image = levels.astype(problem.dtype), image.astype(problem.dtype)
         self._gap = float(np.ptp(levels)) / max(len(levels) - 1, 1) or 1.0
         least = _LEAST_GAMMA * problem.system.typical_sensitivity * self._gap**2
@@ -45,14 +39,13 @@ class Relaxation:
         self._data_dual = np.zeros_like(problem.data)
         self._slope_dual = _slopes(problem.zeros())
 
-    def run(self, pushes: np.ndarray, ceiling: np.ndarray | float | None = None) -> None:
-        """Take a step for each push. `ceiling` replaces the highest level as the upper limit."""
+    def run(self, pushes: np.ndarray, floor: Limit = None, ceiling: Limit = None) -> None:
+        """Take a step for each push. The image's limits are by default the outer levels."""
         problem, precondition = self._problem, self._preconditioner(self._stiffness)
-        low = problem.clip(problem.zeros() + self.levels[0])
+        low = problem.clip(problem.zeros() + (self.levels[0] if floor is None else floor))
         high = problem.clip(problem.zeros() + (self.levels[-1] if ceiling is None else ceiling))
         low, high = low.astype(problem.dtype), high.astype(problem.dtype)
         step, dual, slopes = _STEP * self._gap, self._data_dual, self._slope_dual
-        ignored = None if self._nuisance is None else precondition(self._nuisance)
         for push in pushes.tolist():
             force = step * _divergence(slopes) - self._data_step * problem.system.adjoint(dual)
             if push:
@@ -60,17 +53,12 @@ class Relaxation:
             before, self.image = self.image, np.minimum(np.maximum(self.image + force, low), high)
             ahead = 2 * self.image - before
             dual += precondition(problem.residual(ahead) - dual / 2) / self._stiffness
-            if ignored is not None:
-                dual -= dot(self._nuisance, dual) / dot(self._nuisance, ignored) * ignored
             slopes += _SLOPE_SHARE / (4 * len(slopes) * step) * _slopes(ahead)
             slopes /= np.maximum(1, _lengths(slopes))
 
     def objective(self, push: float) -> float:
         """The value at the present image, with gamma as the problem has it or as it was raised."""
-        residual, fractions = self._problem.residual(self.image), self._fractions()
-        misfit = dot(residual, residual)
-        if self._nuisance is not None:
-            misfit -= dot(residual, self._nuisance) ** 2 / dot(self._nuisance, self._nuisance)
+        misfit, fractions = self._problem.misfit(self.image), self._fractions()
         length = float(_lengths(_slopes(self.image)).sum()) / self._gap
         return misfit + self._gamma * (length + push * dot(fractions, 1 - fractions))
 
