@@ -1,5 +1,6 @@
 """What all commands share: start-up, mistakes, outputs and Ctrl-C."""
 
+import ctypes
 import signal
 import sys
 from pathlib import Path
@@ -136,3 +137,14 @@ def test_ctrl_c_ends_code_that_ignores_it_and_leaves_no_draft():
     process = start("steps t.csv --column depth --gamma 1 -o b.npy", deaf)
     assert "interrupted" in process.communicate()[1]
     assert process.returncode == 130 and set(Path().iterdir()) == before
+
+
+def test_error_that_follows_a_swallowed_ctrl_c_is_an_interruption(monkeypatch):
+    def compile_badly(*_, **__):
+        ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.SIGINT))()
+        raise RuntimeError("no compiled object yet")
+
+    monkeypatch.setattr("ipotts.api.segment", compile_badly)
+    monkeypatch.setattr("ipotts.cli._interrupt._PATIENCE_SECONDS", 60)  # spares this process
+    outcome = invoke("segment a.npy -o b.tif")
+    assert (outcome.exit_code, outcome.stderr) == (130, "ipotts: interrupted\n")
