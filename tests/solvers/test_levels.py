@@ -1,0 +1,127 @@
+import numpy as np
+import pytest
+from PIL import Image
+
+import ipotts
+from ipotts.api._task import describe
+from ipotts.operators import Blur, FanBeam, Radon
+from ipotts.solvers.levels import _resampled
+
+FAN = {"source_distance": 300, "detector_distance": 100, "detector_spacing": 4 / 3}
+
+
+def coordinates(shape):
+    return (2 * np.indices(shape) + 1) / np.reshape(shape, (2, 1, 1)) - 1
+
+
+def perforated(outline, size=64):
+    y, x = coordinates((size, size))
+    body = {
+        "ellipse": np.hypot(x / 0.85, (y + 0.3 * x) / 0.65) < 1,
+        "box": (np.abs(x + 0.3 * y) < 0.6) & (np.abs(y - 0.3 * x) < 0.6),
+        # The lug hides in the shadow of a narrow arc of views.
+        "lug": (np.hypot(x, y) < 0.7) | (np.hypot(x, y + 0.7) < 0.22),
+    }[outline]
+    return 1.0 * (body & (np.hypot(x + 0.2, y) > 0.2) & (np.hypot(x - 0.3, y - 0.2) > 0.13))
+
+
+def projectors(shape, angles):
+    return [
+        Radon(shape, angles, n_detectors=91, center=46.3),
+        FanBeam(shape, angles, n_detectors=90, center=43.2, **FAN),
+        Radon.like_skimage(shape, angles, circle=False),
+    ]
+
+
+@pytest.mark.parametrize("outline", ["ellipse", "box", "lug"])
+def test_two_levels_from_a_narrow_arc(rng, outline):
+    truth, operator = 3 * perforated(outline), Radon((64, 64), np.linspace(-30, 30, 31))
+    data = operator(truth) + rng.normal(0, 0.3, operator.range_shape)
+    result = ipotts.reconstruct(data, operator, n_levels=2, bounds=(0, None))
+    np.testing.assert_allclose(result.levels, [0, 3], atol=0.05)
+    assert np.mean(np.abs(result.image - truth) > 1) < 0.01
+
+
+@pytest.mark.parametrize("known", [False, True])
+@pytest.mark.parametrize("kind", ["blur", "scan"])
+def test_three_levels(rng, kind, known):
+    truth = perforated("box") * np.where(coordinates((64, 64))[0] > 0.1, 5, 2) - 1
+    operator = (
+        Blur.gaussian((64, 64), 1.5) if kind == "blur" else Radon((64, 64), range(0, 180, 20))
+    )
+    data = operator(truth) + rng.normal(0, 0.1, operator.range_shape)
+    result = ipotts.reconstruct(
+        data, operator, **{"levels": [4, -1, 1]} if known else {"n_levels": 3}
+    )
+    np.testing.assert_allclose(np.unique(result.image), [-1, 1, 4], atol=0 if known else 0.03)
+    assert np.mean(np.abs(result.image - truth) > 0.5) < 0.005
+
+
+def test_a_lowest_level_above_the_bound_is_kept():
+    truth, operator = 1 + 3 * perforated("box", 40), Radon((40, 40), range(0, 180, 12))
+    result = ipotts.reconstruct(operator(truth), operator, n_levels=2, bounds=(0, None))
+    np.testing.assert_allclose(result.image, truth, atol=0.01)
+
+
+@pytest.mark.parametrize("value", [0, 2])
+@pytest.mark.parametrize("n_levels", [1, 2, 4])
+@pytest.mark.parametrize("bounds", [None, (0, None)])
+def test_more_levels_than_a_scan_has(value, n_levels, bounds):
+    operator = Radon((12, 13), range(0, 180, 20))
+    data = operator(np.full((12, 13), value))
+    result = ipotts.reconstruct(data, operator, n_levels=n_levels, bounds=bounds, effort="fast")
+    np.testing.assert_allclose(result.image, value, atol=1e-4)
+
+
+def test_estimated_levels_keep_to_bounds_that_vary(rng):
+    truth, operator = perforated("box", 40), Radon((40, 40), range(0, 180, 12))
+    high = np.where(coordinates((40, 40))[1] > 0.3, 0, 0.9)
+    result = ipotts.reconstruct(operator(truth), operator, 1, n_levels=2, bounds=(0, high))
+    assert np.all((result.image >= 0) & (result.image <= high))
+    assert result.image.max() == 0.9
+
+
+def test_an_init_with_few_enough_levels_is_not_worsened(rng):
+    truth, operator = perforated("lug", 40), Radon((40, 40), [0, 10, 20])
+    data = operator(truth) + rng.normal(0, 0.05, operator.range_shape)
+    result = ipotts.reconstruct(data, operator, 0.02, n_levels=2, init=truth)
+    assert result.energy <= ipotts.energy(truth, data, 0.02, operator=operator)
+
+
+@pytest.mark.parametrize("which", range(3))
+@pytest.mark.parametrize("shape", [(60, 64), (63, 57)])
+@pytest.mark.parametrize(
+    "angles", [np.arange(0, 41.0), np.arange(0, 180, 20)], ids=["dense", "few"]
+)
+def test_a_coarse_problem_has_the_same_solution(rng, which, shape, angles):
+    y, x = coordinates(shape)
+    image = np.exp(-((x - 0.2) ** 2 + (y + 0.1) ** 2) / 0.1)
+    operator = projectors(shape, angles)[which]
+    weights = rng.integers(1, 3, operator.range_shape)
+    fine = describe(operator(image), operator, None, None, weights, None, None, "l2").problem()
+    coarse = fine.coarsened()
+    residual = coarse.residual(_resampled(image[None], coarse.shape, 2))
+    assert np.abs(residual).max() < 0.02 * coarse.data.max()
+    assert coarse.data.size < fine.data.size / (3.5 if len(angles) > 20 else 1.9)
+
+
+@pytest.mark.parametrize("which", range(3))
+def test_the_outline_of_an_ellipse_is_found_and_that_of_a_box_is_not(which):
+    operator = projectors((64, 64), np.arange(20, 110, 2))[which]
+    fine = np.hypot(*(coordinates((512, 512)) - [[[0.1]], [[-0.05]]]) / [[[0.6]], [[0.8]]]) < 1
+    ellipse = fine.reshape(64, 8, 64, 8).mean(axis=(1, 3))
+    assert np.abs(operator._outline(operator(ellipse)) - ellipse).sum() < 0.07 * ellipse.sum()
+    assert operator._outline(operator(perforated("box"))) is None
+    assert operator._outline(np.ones(operator.range_shape)) is None
+
+
+@pytest.mark.parametrize(
+    ("name", "views", "least"), [("tc", slice(0, 715, 65), 0.985), ("ta", slice(400, 461), 0.9)]
+)
+def test_measured_scans(data_dir, name, views, least):
+    stem = data_dir / "htc2022" / f"htc2022_{name}_full"
+    scan = ipotts.io.prepare(ipotts.io.read_scan(f"{stem}.mat", views=views)[0])
+    operator = scan.geometry.operator(512)
+    result = ipotts.reconstruct(scan.sinogram, operator, n_levels=2, bounds=(0, None))
+    with Image.open(f"{stem}_recon_fbp_seg.png") as reference:
+        assert np.corrcoef(result.image.ravel(), np.ravel(reference.convert("1")))[0, 1] > least
