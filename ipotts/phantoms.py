@@ -33,7 +33,7 @@ def shepp_logan(n: int) -> np.ndarray:
 
     Each pixel takes the value at its centre, so the image is exactly piecewise constant.
 
-    Example:
+    Examples:
         >>> np.unique(shepp_logan(256))
         array([0. , 0.1, 0.2, 0.3, 0.4, 1. ])
     """

@@ -69,7 +69,7 @@ def partition(
         device: `"cpu"` or `"cuda"`; by default where the costs are. `"primal-dual"` and
             `"max-flow"` take their steps there, and the other solvers stay on the CPU.
 
-    Example:
+    Examples:
         >>> costs = np.zeros((2, 4, 6))
         >>> costs[0, :, 3:] = costs[1, :, :3] = 1
         >>> result = partition(costs, gamma=0.5)

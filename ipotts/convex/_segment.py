@@ -67,7 +67,7 @@ def segment(
     The other arguments are those of `partition`. The result has `means` and `gamma` as well, and
     `soft` has its labels first.
 
-    Example:
+    Examples:
         >>> image = np.repeat([[0.0, 1.0, 9.0, 10.0]], 4, axis=0)
         >>> result = segment(image, n_labels=2, gamma=1.0)
         >>> result.means[result.labels][0].tolist()

@@ -2,6 +2,9 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
+from ipotts.model.problem import Problem
 from ipotts.refine.boundaries import move_boundaries
 from ipotts.refine.gram import Gram, local_gram
 from ipotts.refine.merge import merge
@@ -16,11 +19,45 @@ _REFIT_STEPS = 8
 _EAGERNESS = (1.0, 0.3, 0.1)  # merges that fail together are retried with the clearest alone
 _SPANS = (1, 4, 16)
 _MOST_DAMPINGS = 5
+_LEASH = 0.25  # of the range, on each side: room for thin structures to regain their contrast
+_CLEAR_GAIN = 0.02  # of the boundaries' price
 _POLISH_STEPS, _POLISH_STALL = 20, 1e-6
 
 
 def refine(partition: Partition, effort: str, report: Callable[[float, str], None]) -> Partition:
-    """Refit, merge and move boundaries until the energy stops falling."""
+    """Refit, merge and move boundaries until the energy stops falling.
+
+    Through blur or projections, a faint patch can shrink into one extreme pixel, at slightly less
+    energy and with a far worse image. So values leave their present range only for a clear gain.
+    """
+    problem = partition.problem
+    if problem.system.is_diagonal or problem.levels is not None:
+        return _descended(partition, effort, report)
+    leash = _widened_range(partition)
+    bounds = leash if problem.bounds is None else np.clip(problem.bounds, *leash)
+    held = _descended(_moved_to(partition, problem.with_changes(bounds=bounds)), effort, report)
+    held, ends = _moved_to(held, problem), leash.reshape(2, 1, -1)
+    if not np.any((held.values <= ends[0]) | (held.values >= ends[1])):
+        return held
+    free = _descended(held, effort, report)
+    return free if held.energy - free.energy > _CLEAR_GAIN * (held.energy - held.misfit) else held
+
+
+def _widened_range(partition: Partition) -> np.ndarray:
+    """In the form of bounds."""
+    low, high = partition.values.min(axis=0), partition.values.max(axis=0)
+    margin = _LEASH * (high - low).max()
+    ends = np.array([low - margin, high + margin], partition.problem.dtype)
+    return ends.reshape(2, -1, *[1] * len(partition.problem.grid.shape))
+
+
+def _moved_to(partition: Partition, problem: Problem) -> Partition:
+    return Partition(problem, partition.labels, partition.values)
+
+
+def _descended(
+    partition: Partition, effort: str, report: Callable[[float, str], None]
+) -> Partition:
     gram, damping = local_gram(partition.problem), 0.0
     for phase in range(_MOST_ROUNDS[effort]):
         before = partition.energy

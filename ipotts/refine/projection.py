@@ -6,6 +6,11 @@ from ipotts.model.neighborhood import neighbor_slices
 from ipotts.model.problem import Problem
 from ipotts.refine.partition import Partition, label_sums
 
+# As shares of the image's range. Neighbours that differ by more than the first start in different
+# segments, and a gentle slope starts as terraces of the second height. Merging can undo a needless
+# cut, but no move makes up for a missing one except by specks and slivers.
+_CLOSENESS, _TERRACE = 0.002, 0.008
+
 
 def project(problem: Problem, copies: np.ndarray) -> Partition:
     """Procedure 1 of Kiefer, Storath and Weinmann (2020).
@@ -20,14 +25,15 @@ def project(problem: Problem, copies: np.ndarray) -> Partition:
     return _averaged(problem, cuts, copies.mean(axis=0))
 
 
-def project_finely(problem: Problem, copies: np.ndarray, closeness: float) -> Partition:
-    """Like `project`, but joined only where the mean of the copies is within `closeness` too."""
+def project_finely(problem: Problem, copies: np.ndarray) -> Partition:
+    """Like `project`, but joined only where the mean of the copies is close too."""
     grid, half, mean = problem.grid, len(problem.grid.neighborhood), copies.mean(axis=0)
-    cuts = np.zeros(grid.shape, np.uint32)
+    cuts, terraces = np.zeros(grid.shape, np.uint32), np.rint(mean.mean(axis=0) / _TERRACE)
     for s, step in enumerate(grid.neighborhood.steps):
         here, there = ((slice(None), *part) for part in neighbor_slices(step))
         apart = (copies[s][here] != copies[s][there]).any(axis=0)
-        apart |= np.square(mean[here] - mean[there]).sum(axis=0) > closeness**2
+        apart |= np.square(mean[here] - mean[there]).sum(axis=0) > _CLOSENESS**2
+        apart |= terraces[here[1:]] != terraces[there[1:]]
         cuts[there[1:]] |= apart.astype(np.uint32) << (s + half)
     return _averaged(problem, cuts.ravel(), mean)
 

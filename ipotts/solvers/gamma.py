@@ -13,8 +13,10 @@ from ipotts.model.problem import Problem
 from ipotts.operators._runtime.sums import dot
 from ipotts.solvers.noise import noise_variance
 
-# Below about 6, noise becomes specks; above about 12, faint regions are lost.
-_GAMMA_PER_VARIANCE = 9.0
+# The price of a lone pixel, in variances of the noise, by number of axes. With 8 neighbours it
+# makes gamma 8 variances: below about 5, noise becomes specks; above 12, faint regions are lost.
+_PIXEL_PRICE = {1: 22.6, 2: 22.6, 3: 14.0}
+_WHITE = 1.25  # a residual up to this many times the noise is noise and lost detail, no more
 _TRIAL_SHARE = 0.7  # a trial that loses less detail leaves a purer residual
 _MOST_TRIALS, _AGREEMENT = 4, 1.6
 # In units of what one pixel adds to the misfit when it is wrong by the whole range: for data with
@@ -33,15 +35,15 @@ class GammaChoice:
         self._problem, system = problem, problem.system
         probe = np.random.default_rng(0).random(problem.shape, problem.dtype) + 1
         self._measured = system(probe) != 0
+        weights = self._measured * (1.0 if system.weights is None else system.weights)
+        self._noise = noise_variance(problem.data, weights)
         self._least = system.typical_sensitivity * (
             _LEAST_DIAGONAL if system.is_diagonal else _LEAST
         )
 
     def guess(self, rough: np.ndarray) -> float:
         """From the noise alone. `rough` is a least-squares image."""
-        problem, system = self._problem, self._problem.system
-        weights = self._measured * (1.0 if system.weights is None else system.weights)
-        variance = noise_variance(problem.data, weights)
+        problem, system, variance = self._problem, self._problem.system, self._noise
         if system.is_diagonal:
             power = problem.shape[0] * self._variance(problem.data)
             return max(self._gamma(variance), _TEXTURE_SHARE * power)
@@ -54,16 +56,22 @@ class GammaChoice:
         """Go from `gamma` towards the one that its own residual calls for."""
         for _ in range(_MOST_TRIALS):
             residual = residual_at(_TRIAL_SHARE * gamma)
-            before, gamma = gamma, self._gamma(self._variance(residual) * self._colour(residual))
+            variance = self._variance(residual)
+            if variance < _WHITE * self._noise:
+                variance = min(variance, self._noise)
+            else:
+                variance *= self._colour(residual)
+            before, gamma = gamma, self._gamma(variance)
             if before / _AGREEMENT < gamma < before * _AGREEMENT:
                 break
         return gamma
 
     def _gamma(self, variance: float) -> float:
         # A speck gains from the noise in all channels, but seldom from much of it in each.
-        factor = _GAMMA_PER_VARIANCE * self._problem.shape[0] ** 0.5
+        grid = self._problem.grid
+        factor = _PIXEL_PRICE[len(grid.shape)] / grid.weights.sum() * self._problem.shape[0] ** 0.5
         real_parts = 2 if self._problem.data.dtype.kind == "c" else 1
-        return max(factor * variance / real_parts, self._least) or 1.0
+        return max(float(factor) * variance / real_parts, self._least) or 1.0
 
     def _variance(self, values: np.ndarray) -> float:
         values = values[self._measured]

@@ -17,7 +17,6 @@ from ipotts.solvers.start import Start, Starter
 # In units of what one pixel adds to the misfit when it is wrong by the whole range.
 _LEAST_SINGLE_GAMMA = 1e-9  # below this, single precision would show as noise
 _GAMMA_RANGE = 1e-24, 1e12  # beyond these, nothing changes any more
-_CLOSENESS = 0.002  # of the range: pixels that differ by more start in different segments
 _START_SHARE, _SPLITTING_SHARE = 0.6, 0.8  # of the progress bar
 _PILOT = Plan(None, Multiplier(), "fast", True, None, None)
 
@@ -90,7 +89,7 @@ class IterativeSolver:
             if image is not None:
                 rivals.append(of_image(problem, image.astype(problem.dtype, copy=False)))
         report = monitor.stage(_SPLITTING_SHARE, 1).report
-        best = project_finely(problem, copies, _CLOSENESS)
+        best = project_finely(problem, copies)
         del copies
         best = refine(best, plan.effort, report)
         for rival in rivals:

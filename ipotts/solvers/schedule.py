@@ -15,6 +15,7 @@ class _Pace(NamedTuple):
 _PACES = {"fast": _Pace(1.25, 1), "normal": _Pace(1.15, 2), "high": _Pace(1.01, 8, True)}
 # Where each pixel is measured by itself, no information has to travel through the operator.
 _DIAGONAL_PACES = {"fast": _Pace(2.0, 1), "normal": _Pace(1.5, 1), "high": _Pace(1.1, 2)}
+_LINE_SLOWDOWN = 4  # a signal has no second direction to correct it, and its rounds are cheap
 # Couplings in units of gamma. Below the first the copies are flat, and beyond the last the
 # refinement is the cheaper way on.
 FIRST_COUPLING, _LAST = 0.3, 150.0
@@ -38,6 +39,8 @@ class Schedule:
     def __init__(self, problem: Problem, effort: str, first: float, growth: float | None) -> None:
         paces = _DIAGONAL_PACES if problem.system.is_diagonal else _PACES
         self._pace = paces[effort] if growth is None else _Pace(growth, 1)
+        if growth is None and len(problem.grid.shape) == 1:
+            self._pace = self._pace._replace(growth=self._pace.growth ** (1 / _LINE_SLOWDOWN))
         self._gamma = problem.gamma
         self._first = self.coupling = first * problem.gamma
         # With little noise, gamma is small and the copies agree only once μ rivals the data.

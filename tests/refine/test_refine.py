@@ -89,3 +89,24 @@ def test_the_projection_averages_over_what_the_copies_join(rng):
     copies[0, 0, 0, :10] = 0  # one stray interval of the horizontal copy fuses two blocks
     fused = painted(project(problem, copies))
     assert ndimage.label(fused == fused[0, 0])[0].astype(bool).sum() == 40
+
+
+def test_a_blurred_slope_becomes_terraces_and_not_slivers(rng):
+    truth = np.tile(np.linspace(0.7, 0.8, 96), (96, 1))
+    truth[60:, 20:70] = 0
+    blur = Blur.motion(truth.shape, 15, 20)
+    image = ipotts.reconstruct(blur(truth) + rng.normal(0, 0.005, truth.shape), blur, 5e-4).image
+    assert np.abs(image - truth)[:50].max() < 0.04
+
+
+def test_a_faint_patch_does_not_shrink_into_a_spike():
+    _, operator, data = simulate("gaussian", 0.1, 128, seed=11)
+    for gamma in (0.08, 0.09, 0.1):
+        assert np.abs(ipotts.reconstruct(data, operator, gamma).image - 0.5).max() < 1.5
+
+
+def test_true_points_may_leave_the_range(rng):
+    truth, blur = np.zeros((48, 48)), Blur.gaussian((48, 48), 1.5)
+    truth[[10, 20, 35], [30, 12, 36]] = 1
+    data = blur(truth) + rng.normal(0, 0.002, truth.shape)
+    np.testing.assert_allclose(ipotts.reconstruct(data, blur, 1e-4).image, truth, atol=0.05)

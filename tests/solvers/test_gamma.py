@@ -61,3 +61,9 @@ def test_data_that_are_not_smooth(rng, kind):
         operator = rng.normal(size=(400, truth.size)) / 20
         data = operator @ truth.ravel() + rng.normal(0, 0.01, 400)
     assert psnr(ipotts.reconstruct(data, operator, shape=truth.shape).image, truth) > 40
+
+
+def test_a_noisy_volume_keeps_its_structure(rng):
+    truth = random_shapes((32, 64, 64), n_shapes=24, seed=1)
+    result = ipotts.segment(truth + rng.normal(0, 0.3, truth.shape), spacing=(2, 1, 1))
+    assert psnr(result.image, truth) > 18

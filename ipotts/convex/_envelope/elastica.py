@@ -78,7 +78,7 @@ def elastica(
         triangle of each pixel. `energy` is theirs, and `labels` is their majority; a pixel cut in
         half takes the label that `cost` favours.
 
-    Example:
+    Examples:
         >>> cost = np.full((9, 30), 0.5)
         >>> cost[2:4, 2:28] = cost[6:8, 4:6] = -0.5  # a bar and a speck
         >>> result = elastica(cost, length=0.1, curvature=1.0)

@@ -44,7 +44,7 @@ def minimize_envelope(
         progress: Whether to show a progress bar.
         workers: The most threads; by default one for each core. The result does not depend on it.
 
-    Example:
+    Examples:
         Clean a binary signal under a term of your own on each three neighbours, which charges 2
         for a lone 0 or 1 and 0.1 for a step:
 
