@@ -18,7 +18,7 @@ from ipotts.solvers.start import Start, Starter
 _LEAST_SINGLE_GAMMA = 1e-9  # below this, single precision would show as noise
 _GAMMA_RANGE = 1e-24, 1e12  # beyond these, nothing changes any more
 _START_SHARE, _SPLITTING_SHARE = 0.6, 0.8  # of the progress bar
-_PILOT = Plan(None, Multiplier(), "fast", True, None, None)
+_PILOT = Plan(None, Multiplier(start=1.0, growth=1.5), "fast", True, None, None)
 
 
 class IterativeSolver:
