@@ -35,6 +35,7 @@ class Operator(ABC):
     """Whether `_forward` and `_adjoint` take CuPy arrays. If not, these go through the host."""
     has_exact_adjoint: bool = False
     """Whether the adjoint is known to be right. If not, `reconstruct` runs a `dot_test`."""
+    _takes_stacks = False  # whether `_forward` and `_adjoint` broadcast over a leading axis
 
     __array_ufunc__ = None  # so that `matrix @ op` comes here, and not to NumPy
 

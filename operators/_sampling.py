@@ -23,7 +23,7 @@ def _as_mask(mask: Any) -> np.ndarray:
 class Identity(Operator):
     """The image itself: denoising and segmentation."""
 
-    runs_on_device = has_exact_adjoint = True
+    runs_on_device = has_exact_adjoint = _takes_stacks = True
 
     def __init__(self, shape: int | Sequence[int]) -> None:
         self.domain_shape = self.range_shape = as_shape(shape)
@@ -107,7 +107,7 @@ class Downsample(Operator):
     The adjoint spreads each value evenly over its block.
     """
 
-    runs_on_device = has_exact_adjoint = True
+    runs_on_device = has_exact_adjoint = _takes_stacks = True
 
     def __init__(self, shape: int | Sequence[int], factor: int | Sequence[int]) -> None:
         self.domain_shape = as_shape(shape)

@@ -24,10 +24,14 @@ class System:
         self._roots = None if weights is None else Table(np.sqrt(weights))
 
     def __call__(self, image: Array) -> Array:
-        return self.weigh(_each(self.operator, image.reshape(-1, *self.operator.domain_shape)))
+        operator, stack = self.operator, image.reshape(-1, *self.operator.domain_shape)
+        data = operator._forward(stack) if operator._takes_stacks else _each(operator, stack)
+        return self.weigh(data)
 
     def adjoint(self, data: Array) -> Array:
-        return _each(self.operator.adjoint, self.weigh(data)).reshape(self.shape)
+        operator, data = self.operator, self.weigh(data)
+        stack = operator._adjoint(data) if operator._takes_stacks else _each(operator.adjoint, data)
+        return stack.reshape(self.shape)
 
     def weigh(self, data: Array) -> Array:
         """Multiply by √weights."""

@@ -1,8 +1,12 @@
 """The step that ties an image to the data."""
 
+import numpy as np
+
 from ipotts.model.problem import Problem
-from ipotts.operators._runtime.arrays import Array, namespace
+from ipotts.operators._runtime.arrays import Array, namespace, on_device
+from ipotts.operators._runtime.jit import kernel
 from ipotts.operators._runtime.sums import dot
+from ipotts.operators._runtime.threads import for_ranges
 
 # Conjugate-gradient steps per call. The outer iteration corrects what they leave undone, so more
 # rounds are a better buy than more steps.
@@ -30,8 +34,7 @@ class DataStep:
     def __call__(self, anchor: Array, shift: float) -> Array:
         system = self._problem.system
         if system.is_diagonal:
-            right = self._back_projection + shift * anchor
-            return right / (system.sensitivity.like(anchor) + shift)
+            return _blend(self._back_projection, system.sensitivity.like(anchor), anchor, shift)
         if solve := system.regularized_inverse(shift):
             return solve(self._back_projection + shift * anchor)
         self._improve_dual(anchor, shift)
@@ -60,6 +63,29 @@ class DataStep:
             if remaining:
                 residual = residual - size / curvature * (system(spread) + shift * direction)
             previous = size
+
+
+def _blend(back_projection: Array, sensitivity: Array, anchor: Array, shift: float) -> Array:
+    if on_device(anchor):
+        return (back_projection + shift * anchor) / (sensitivity + shift)
+    image = np.empty(anchor.shape, anchor.dtype)
+    flat = (array.reshape(-1) for array in (back_projection, sensitivity, anchor, image))
+    for_ranges(_blend_range, image.size, image.dtype.type(shift), *flat, cost=0.5)
+    return image
+
+
+@kernel
+def _blend_range(
+    start: int,
+    stop: int,
+    shift: float,
+    back_projection: np.ndarray,
+    sensitivity: np.ndarray,
+    anchor: np.ndarray,
+    image: np.ndarray,
+) -> None:
+    for i in range(np.uint64(start), np.uint64(stop)):
+        image[i] = (back_projection[i] + shift * anchor[i]) / (sensitivity[i] + shift)
 
 
 def least_squares(problem: Problem, steps: int) -> Array:
