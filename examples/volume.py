@@ -11,9 +11,8 @@ size = 16 if options.small else 96
 truth = ipotts.phantoms.random_shapes((size // 2, size, size), n_shapes=12, seed=1)
 noisy = truth + np.random.default_rng(0).normal(0, 0.15, truth.shape)
 
-# A speck has more boundary in a volume than in a slice, so a smaller gamma removes it.
-whole = ipotts.segment(noisy, gamma=0.07, spacing=(2, 1, 1))
-slices = np.stack([ipotts.segment(image, gamma=0.12).image for image in noisy])
+whole = ipotts.segment(noisy, spacing=(2, 1, 1))
+slices = np.stack([ipotts.segment(image).image for image in noisy])
 print(whole)
 
 volumes = {"object": truth, "noisy": noisy, "slice by slice": slices, "as a volume": whole.image}
