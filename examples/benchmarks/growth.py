@@ -29,6 +29,13 @@ def job(kind: str, size: int, ndim: int, channels: int | None) -> Work:
     return partial(ipotts.reconstruct, data, operator, gamma, channel_axis=0)
 
 
+def measured(work: Work) -> tuple[float, int, ipotts.Result]:
+    """The time, the peak memory and the result of one run."""
+    results = []
+    seconds, peak = timed(partial(peak_bytes, lambda: results.append(work())), 1, warm=False)
+    return seconds, peak, results[0]
+
+
 def growth(size: int) -> Iterator[list[str]]:
     for kind, large, ndim, channels in [
         ("segmentation", size, 2, None),
@@ -41,20 +48,20 @@ def growth(size: int) -> Iterator[list[str]]:
     ]:
         small = round(large / 10 ** (1 / ndim))
         little, big = (job(kind, n, ndim, channels) for n in (small, large))
-        before = timed(little, 2)[0]
-        after, result = timed(big, 1, warm=False)
-        peaks, work = [peak_bytes(little), peak_bytes(big)], (large / small) ** ndim
+        little()
+        (before, low, _), (after, peak, result) = measured(little), measured(big)
+        work = (large / small) ** ndim
         yield [
             f"{kind}{', colour' if channels else ''}, {large}{'²³'[ndim - 2]}",
             *(f"{result.n_segments:,}", f"{after:.1f}", f"{after / before / work:.2f}"),
-            *(f"{peaks[1] / result.image.nbytes:.0f}", f"{peaks[1] / peaks[0] / work:.2f}"),
+            *(f"{peak / result.image.nbytes:.0f}", f"{peak / low / work:.2f}"),
         ]
 
 
 def threads(size: int) -> Iterator[list[str]]:
     for kind, channels in [("segmentation", 3), ("deblurring", None), ("60 views", None)]:
         work = job(kind, size, 2, channels)
-        one, two = (timed(partial(work, workers=n), 2, warm=False)[0] for n in (1, 2))
+        one, two = (timed(partial(work, workers=n), 1, warm=False)[0] for n in (1, 2))
         yield [kind + ", colour" * bool(channels), f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}"]
 
 

@@ -44,7 +44,7 @@ def measure(scan: Path, n_slices: int, workers: int) -> tuple[float, int]:
 
 
 def main(small: bool = False) -> None:
-    size, few, many = (32, 2, 6) if small else (256, 20, 200)
+    size, few, many = (32, 2, 6) if small else (128, 20, 200)
     with tempfile.TemporaryDirectory() as folder:
         scan = Path(folder) / "scan.h5"
         write_scan(scan, many, size)

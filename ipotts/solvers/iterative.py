@@ -6,7 +6,7 @@ from ipotts.model.problem import Problem
 from ipotts.operators._runtime.arrays import Array, beside, to_host
 from ipotts.refine.descent import polish, refine
 from ipotts.refine.partition import Partition
-from ipotts.refine.projection import nearest_levels, of_image, project, project_finely
+from ipotts.refine.projection import of_image, project, project_finely
 from ipotts.solvers.gamma import GammaChoice
 from ipotts.solvers.loop import Monitor, Run
 from ipotts.solvers.multiplier import Multiplier
@@ -41,7 +41,7 @@ class IterativeSolver:
         def residual_at(gamma: float) -> np.ndarray:
             problem, start = self._started(self._scaled(gamma * unit), monitor)
             if start.is_warm:
-                return polish(nearest_levels(problem, start.image)).residual
+                return start.rounded(problem).residual
             return self._minimize(problem, start, _PILOT, monitor)[0].residual
 
         return choice.settle(choice.guess(self._scaling.rough), residual_at) * unit
@@ -68,9 +68,7 @@ class IterativeSolver:
             return self._minimize(problem, rough, _PILOT, monitor.trial("levels"))[0]
 
         start = self._starter(problem, solve_freely, monitor)
-        if start.levels is not None:
-            problem = problem.with_changes(levels=start.levels, levels_are_free=True)
-        return problem, start._replace(image=start.image.astype(problem.dtype, copy=False))
+        return start.restrict(problem), start
 
     def _minimize(
         self, problem: Problem, start: Start, plan: Plan, monitor: Monitor

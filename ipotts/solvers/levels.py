@@ -20,7 +20,7 @@ _STEPS = {"fast": 240, "normal": 480, "high": 1500}  # of one trial
 _CONVEX_SHARE = 0.15  # of a trial, before the push begins
 _RIM = 5  # twice the width in pixels, plus one, of the material that is taken to line an outline
 _PUSH = 0.8  # more would pin boundaries to the grid
-_FINER_PUSHES = 0.2, 0.6
+_FINER_PUSHES = 0.2, 0.6  # first and last: low enough for boundaries to slide off the coarse grid
 # Relative changes of the contrast that the search tries. A contrast 1 % off costs 1 % of the area.
 _STRIDES = 0.08, 0.04, 0.02, 0.01
 _MOST_TRIALS = 14
@@ -55,7 +55,7 @@ def relax(
 ) -> Guess:
     """Solve the relaxation from coarse to fine, with the problem's levels or `count` unknown ones.
 
-    `outline` is a guess at the object's extent, which is used only if it lowers the objective.
+    `outline` is a guess at the object's extent, which is dropped if that fits clearly better.
     """
     problems = [problem]
     while problems[-1].grid.size > _COARSE_PIXELS and (coarse := problems[-1].coarsened()):
@@ -137,7 +137,7 @@ def _first_levels(
 def _best_levels(
     problem: Problem, levels: np.ndarray, attempt: Callable[[np.ndarray], Guess]
 ) -> Guess:
-    """Search with the lowest level on its bound if it is near, and else or if better without."""
+    """Search for the contrast, with the lowest level on its bound unless that fits worse."""
     floor = -np.inf if problem.bounds is None else float(problem.bounds[0].min())
     lift = (levels[0] - floor) / (np.ptp(levels) or 1.0)
     if lift > _NEAR_BOUND:

@@ -21,6 +21,16 @@ class Start(NamedTuple):
     levels: np.ndarray | None = None  # estimated, and to be refitted
     is_warm: bool = False  # whether the image is nearly right, and not only a place to begin
 
+    def restrict(self, problem: Problem) -> Problem:
+        """`problem` with the estimated levels, if there are any."""
+        if self.levels is None:
+            return problem
+        return problem.with_changes(levels=self.levels, levels_are_free=True)
+
+    def rounded(self, problem: Problem) -> Partition:
+        """The image on its nearest levels, which are refitted if they are estimates."""
+        return polish(nearest_levels(self.restrict(problem), self.image))
+
 
 class Starter:
     """Finds the start for a scaled problem, once. `init` is in the user's units."""
@@ -60,6 +70,5 @@ class Starter:
             return Start(guess.image, None if count is None else guess.levels[:, None], True)
         assert count is not None
         free = solve_freely()
-        image = free.paint(free.values)
-        discrete = problem.with_changes(levels=cluster(free, count), levels_are_free=True)
-        return Start(image, polish(nearest_levels(discrete, image)).values)
+        start = Start(free.paint(free.values), cluster(free, count))
+        return start._replace(levels=start.rounded(problem).values)

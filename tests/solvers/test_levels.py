@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from PIL import Image
+from scipy import ndimage
 
 import ipotts
 from ipotts.api._task import describe
@@ -125,3 +126,15 @@ def test_measured_scans(data_dir, name, views, least):
     result = ipotts.reconstruct(scan.sinogram, operator, n_levels=2, bounds=(0, None))
     with Image.open(f"{stem}_recon_fbp_seg.png") as reference:
         assert np.corrcoef(result.image.ravel(), np.ravel(reference.convert("1")))[0, 1] > least
+
+
+def test_pores_finer_than_the_coarse_grid(rng):
+    shape = (168, 168)
+    solid = ndimage.gaussian_filter(rng.normal(size=shape), 1.0) > 0
+    truth, operator = (
+        1.0 * solid * (np.hypot(*coordinates(shape)) < 0.9),
+        Radon(shape, range(0, 180, 2)),
+    )
+    data = operator(truth) + rng.normal(0, 0.3, operator.range_shape)
+    result = ipotts.reconstruct(data, operator, n_levels=2, bounds=(0, None), effort="fast")
+    assert np.mean(np.abs(result.image - truth) > 0.05) < 0.005
