@@ -51,7 +51,6 @@ plugins:
         python:
           paths: [.]
           options:
-            extensions: [docs/_site.py:SingularExample]
             heading_level: 3
             members_order: source
             merge_init_into_class: true

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import griffe
 from mkdocs.structure.files import File
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -18,11 +17,3 @@ def on_files(files, config):
 
 def on_page_markdown(markdown, **_):
     return markdown.replace("](../examples/", "](examples/")
-
-
-class SingularExample(griffe.Extension):
-    """Griffe shows a docstring's section as code only if its heading is in the plural."""
-
-    def on_instance(self, *, obj, **_):
-        if obj.docstring:
-            obj.docstring.value = obj.docstring.value.replace("\nExample:\n", "\nExamples:\n")

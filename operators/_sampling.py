@@ -107,7 +107,7 @@ class Downsample(Operator):
     The adjoint spreads each value evenly over its block.
     """
 
-    runs_on_device = has_exact_adjoint = _takes_stacks = True
+    runs_on_device = has_exact_adjoint = True
 
     def __init__(self, shape: int | Sequence[int], factor: int | Sequence[int]) -> None:
         self.domain_shape = as_shape(shape)

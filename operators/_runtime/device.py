@@ -8,7 +8,7 @@ from ipotts.operators._runtime.arrays import Array, on_device
 
 # Values of cudaError_t. The first two stand for a driver that is missing or too old.
 _STUB_LIBRARY, _INSUFFICIENT_DRIVER, _NO_DEVICE = 34, 35, 100
-_INSTALL = 'pip install "ipotts[cuda12]" (or "ipotts[cuda13]" for CUDA 13)'
+_INSTALL = 'pip install "cupy-cuda12x[ctk]" (or "cupy-cuda13x[ctk]" for CUDA 13)'
 
 
 class NoDeviceError(RuntimeError, ValueError):

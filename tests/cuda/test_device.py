@@ -32,7 +32,7 @@ def raising(error):
 
 def test_no_cupy(monkeypatch):
     monkeypatch.setitem(sys.modules, "cupy", None)
-    assert 'CuPy is not installed; run: pip install "ipotts[cuda12]"' in refusal()
+    assert 'CuPy is not installed; run: pip install "cupy-cuda12x[ctk]"' in refusal()
 
 
 def test_a_cupy_that_does_not_load(monkeypatch, tmp_path):

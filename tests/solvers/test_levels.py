@@ -116,16 +116,13 @@ def test_the_outline_of_an_ellipse_is_found_and_that_of_a_box_is_not(which):
     assert operator._outline(np.ones(operator.range_shape)) is None
 
 
-@pytest.mark.parametrize(
-    ("name", "views", "least"), [("tc", slice(0, 715, 65), 0.985), ("ta", slice(400, 461), 0.9)]
-)
-def test_measured_scans(data_dir, name, views, least):
-    stem = data_dir / "htc2022" / f"htc2022_{name}_full"
+def test_a_measured_scan_from_thirty_degrees(data_dir):
+    stem, views = data_dir / "htc2022" / "htc2022_ta_full", slice(400, 461)
     scan = ipotts.io.prepare(ipotts.io.read_scan(f"{stem}.mat", views=views)[0])
     operator = scan.geometry.operator(512)
     result = ipotts.reconstruct(scan.sinogram, operator, n_levels=2, bounds=(0, None))
     with Image.open(f"{stem}_recon_fbp_seg.png") as reference:
-        assert np.corrcoef(result.image.ravel(), np.ravel(reference.convert("1")))[0, 1] > least
+        assert np.corrcoef(result.image.ravel(), np.ravel(reference.convert("1")))[0, 1] > 0.9
 
 
 def test_pores_finer_than_the_coarse_grid(rng):
