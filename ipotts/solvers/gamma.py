@@ -25,6 +25,7 @@ _LEAST_DIAGONAL, _LEAST, _BLIND = 1e-6, 1e-4, 0.03
 _SMOOTH_SHARE = 0.25  # of the data's power; with more in their differences, they are not smooth
 # Of an image's variance. A trial with less would copy a photograph's texture, and find no residual.
 _TEXTURE_SHARE = 0.3
+_SHARED_WEIGHT = 12.0  # less leaves cracks in narrow arcs; more rounds off corners
 _MOST_CORRELATION = 0.5  # beyond this, the residual is lost structure and not coloured noise
 
 
@@ -66,6 +67,16 @@ class GammaChoice:
                 break
         return gamma
 
+    def for_levels(self, residual: np.ndarray) -> float:
+        """From the residual of a scan fitted with few levels, which is the model's error.
+
+        What neighbouring views share of it adds up in the image, and would open hairline cracks.
+        """
+        variance = self._variance(residual)
+        if variance < _WHITE * self._noise:
+            return self._gamma(variance)
+        return self._gamma(variance * (1 + _SHARED_WEIGHT * max(min(_correlations(residual)), 0)))
+
     def _gamma(self, variance: float) -> float:
         # A speck gains from the noise in all channels, but seldom from much of it in each.
         grid = self._problem.grid
@@ -82,11 +93,15 @@ class GammaChoice:
         power = dot(residual, residual)
         if not self._problem.system.is_diagonal or power == 0:
             return 1.0
-        steps = np.eye(residual.ndim, dtype=int)[1:]
-        shared = max(dot(*(residual[part] for part in neighbor_slices(step))) for step in steps)
-        correlation = float(np.clip(shared / power, 0, _MOST_CORRELATION))
+        correlation = float(np.clip(max(_correlations(residual)), 0, _MOST_CORRELATION))
         channels = residual.reshape(len(residual), -1)
         covariance = np.einsum("ap,bp->ab", channels, channels, dtype=float)
         # The strongest combination of channels has 1 to C times the variance of one channel.
         alignment = float(np.linalg.eigvalsh(covariance)[-1]) * len(channels) / power
         return alignment**0.5 * (1 + correlation) / (1 - correlation)
+
+
+def _correlations(residual: np.ndarray) -> list[float]:
+    """Between neighbours, along each axis after that of the channels."""
+    power, steps = dot(residual, residual) or 1.0, np.eye(residual.ndim, dtype=int)[1:]
+    return [dot(*(residual[part] for part in neighbor_slices(step))) / power for step in steps]

@@ -37,14 +37,17 @@ class IterativeSolver:
 
     def choose_gamma(self, monitor: Monitor) -> float:
         choice, unit = GammaChoice(self._scaling.problem), self._scaling.problem.energy_unit
+        guess = choice.guess(self._scaling.rough)
+        problem, start = self._started(self._scaled(guess * unit), monitor)
+        if start.is_warm:
+            fitted = refine(start.rounded(problem), "fast", monitor.report)
+            return choice.for_levels(fitted.residual) * unit
 
         def residual_at(gamma: float) -> np.ndarray:
-            problem, start = self._started(self._scaled(gamma * unit), monitor)
-            if start.is_warm:
-                return start.rounded(problem).residual
+            problem = start.restrict(self._scaled(gamma * unit))
             return self._minimize(problem, start, _PILOT, monitor)[0].residual
 
-        return choice.settle(choice.guess(self._scaling.rough), residual_at) * unit
+        return choice.settle(guess, residual_at) * unit
 
     def solve(self, gamma: float, monitor: Monitor) -> Solution:
         share = _START_SHARE if self._starter.is_costly else 0.0
