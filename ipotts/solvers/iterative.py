@@ -67,8 +67,8 @@ class IterativeSolver:
         """The start, and the problem with the levels that were estimated for it."""
 
         def solve_freely() -> Partition:
-            rough = Start(self._scaling.rough)
-            return self._minimize(problem, rough, _PILOT, monitor.trial("levels"))[0]
+            free, rough = problem.with_changes(levels=None), Start(self._scaling.rough)
+            return self._minimize(free, rough, _PILOT, monitor.trial("levels"))[0]
 
         start = self._starter(problem, solve_freely, monitor)
         return start.restrict(problem), start

@@ -6,12 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ipotts.model.problem import Problem
+from ipotts.operators._runtime.sums import dot
 from ipotts.refine.descent import polish
 from ipotts.refine.partition import Partition
 from ipotts.refine.projection import nearest_levels, of_image
 from ipotts.solvers.levels import cluster, relax
 from ipotts.solvers.loop import Monitor
 from ipotts.solvers.scaling import Scaling
+
+_POOR_FIT = 0.02  # of the power of the centred data; measured scans leave a few thousandths
+_CLEARLY_BETTER = 0.7  # than a quick trial, which the full run will still improve on
 
 
 class Start(NamedTuple):
@@ -63,12 +67,23 @@ class Starter:
             values = np.unique(of_image(problem, image.astype(problem.dtype)).values, axis=0)
             if len(values) <= count:
                 return Start(image, values)
-        if problem.coarsened():
-            original = self._scaling.original
-            outline = original.system.operator._outline(original.data[0])
-            guess = relax(problem, count, outline, self._effort, monitor.report)
-            return Start(guess.image, None if count is None else guess.levels[:, None], True)
-        assert count is not None
-        free = solve_freely()
-        start = Start(free.paint(free.values), cluster(free, count))
+        if not problem.coarsened():
+            return self._clustered(problem, solve_freely())
+        original = self._scaling.original
+        outline = original.system.operator._outline(original.data[0])
+        guess = relax(problem, count, outline, self._effort, monitor.report)
+        relaxed = Start(guess.image, None if count is None else guess.levels[:, None], True)
+        rounded = relaxed.rounded(problem)
+        if rounded.misfit <= _POOR_FIT * dot(problem.data, problem.data):
+            return relaxed
+        # Fine pores blur into grey on a coarse grid, and mislead the relaxation.
+        clustered = self._clustered(problem, solve_freely())
+        is_better = rounded.energy < _CLEARLY_BETTER * clustered.rounded(problem).energy
+        return relaxed if is_better else clustered
+
+    def _clustered(self, problem: Problem, free: Partition) -> Start:
+        start = Start(free.paint(free.values))
+        if self._count is None:
+            return start
+        start = start._replace(levels=cluster(free, self._count))
         return start._replace(levels=start.rounded(problem).values)
