@@ -37,7 +37,7 @@ def measure(scan: Path, n_slices: int, workers: int) -> tuple[float, int]:
             with suppress(psutil.NoSuchProcess):
                 family = [watched, *watched.children(recursive=True)]
                 peak = max(peak, sum(member.memory_info().rss for member in family))
-            time.sleep(0.1)
+            time.sleep(0.5)  # watching takes time from the workers when no core is idle
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, process.args)
     return time.perf_counter() - start, peak
