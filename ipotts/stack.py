@@ -1,9 +1,7 @@
 """Reconstruct every slice of a stack with Dask, with one gamma and one set of levels."""
 
 import inspect
-import threading
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from importlib import import_module
 from typing import Any
 
@@ -15,6 +13,7 @@ from ipotts.api._options import check_gamma
 from ipotts.model.result import Result
 from ipotts.operators import as_operator
 from ipotts.operators._runtime.arrays import to_host
+from ipotts.operators._runtime.blas import serial_blas
 
 __all__ = ["reconstruct_stack", "shared_settings"]
 
@@ -110,32 +109,6 @@ def pool(results: Sequence[Result], n_levels: int | None) -> dict[str, Any]:
     return settings
 
 
-class _SerialBlas:
-    """Holds BLAS to one thread while any slice runs; its limit is shared by the whole process."""
-
-    def __init__(self) -> None:
-        self._lock, self._users = threading.Lock(), 0
-        self._limits: Any = None
-
-    @contextmanager
-    def __call__(self) -> Iterator[None]:
-        with self._lock:
-            if not self._users:
-                import_module("scipy.linalg")  # its own BLAS has to be loaded to be limited
-                self._limits = require_dask("threadpoolctl").threadpool_limits(1, "blas")
-            self._users += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._users -= 1
-                if not self._users:
-                    self._limits.restore_original_limits()
-
-
-serial_blas = _SerialBlas()
-
-
 class _Job:
     """Reconstructs one block of one slice; `names` are those of the arrays after the data."""
 
@@ -153,6 +126,7 @@ def _arrange(
     stack: Any, operator: Any, options: Mapping[str, Any]
 ) -> tuple[Any, Any, dict[str, Any], dict[str, Any]]:
     """Check the input, and set the options that are given per slice apart from the others."""
+    require_dask("threadpoolctl")
     inspect.signature(reconstruct).bind(stack, operator, **options)
     options = dict(options)
     operator = as_operator(operator, options.pop("shape", None))

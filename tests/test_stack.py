@@ -1,5 +1,6 @@
 import pickle
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import h5py
 import numpy as np
@@ -10,6 +11,8 @@ from distributed import Client, LocalCluster
 import ipotts
 from ipotts import io, phantoms
 from ipotts.operators import Blur, Radon
+from ipotts.operators._runtime.blas import serial_blas
+from ipotts.operators._runtime.threads import worker_count
 from ipotts.stack import shared_settings
 
 RADON = Radon((24, 24), np.arange(0, 180, 15.0))
@@ -83,19 +86,47 @@ def test_masks_and_weights_per_slice(stack, rng):
     np.testing.assert_array_equal(weighted, expected)
 
 
-def test_a_slice_runs_on_one_thread(stack):
-    from ipotts.operators._runtime.threads import worker_count
+def blas_threads():
+    pools = threadpoolctl.threadpool_info()
+    return {p["num_threads"] for p in pools if p["user_api"] == "blas"}
 
+
+@pytest.fixture
+def threaded_blas():
+    """Set from a thread that ends, since one that lives on would keep control of OpenBLAS."""
+
+    def elsewhere(function, *args):
+        with ThreadPoolExecutor(1) as thread:
+            return thread.submit(function, *args).result()
+
+    limits = elsewhere(threadpoolctl.threadpool_limits, 2)
+    assert max(blas_threads()) == 2
+    yield
+    elsewhere(limits.restore_original_limits)
+
+
+def test_a_slice_runs_on_one_thread(stack, threaded_blas):
     seen = set()
 
     def look(_):
-        pools = threadpoolctl.threadpool_info()
-        seen.update([worker_count()], (p["num_threads"] for p in pools if p["user_api"] == "blas"))
+        seen.update([worker_count()], blas_threads())
         return True
 
-    with threadpoolctl.threadpool_limits(2):
-        ipotts.reconstruct_stack(stack, RADON, 0.3, callback=look).compute(scheduler="threads")
+    ipotts.reconstruct_stack(stack, RADON, 0.3, callback=look).compute(scheduler="threads")
     assert seen == {1}
+
+
+def test_blas_is_handed_back_when_the_first_slice_is_not_the_last(threaded_blas):
+    first, second = serial_blas(), serial_blas()
+    with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other:
+        one.submit(first.__enter__).result()
+        other.submit(second.__enter__).result()
+        one.submit(first.__exit__, None, None, None).result()
+        assert blas_threads() == {1}
+        other.submit(second.__exit__, None, None, None).result()
+        assert max(blas_threads()) == 2
+        with threadpoolctl.threadpool_limits(1):
+            assert blas_threads() == {1}
 
 
 def test_a_used_operator_pickles_small():

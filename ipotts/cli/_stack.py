@@ -21,9 +21,10 @@ from ipotts.io._stored import FileError
 from ipotts.model.figure import draw_result
 from ipotts.model.progress import progress_bar
 from ipotts.model.result import Result
+from ipotts.operators._runtime.blas import serial_blas
 from ipotts.operators._runtime.memory import memory_limit
 from ipotts.operators._runtime.threads import available_cores
-from ipotts.stack import pool, representative, require_dask, sample_positions, serial_blas
+from ipotts.stack import pool, representative, require_dask, sample_positions
 
 Solver = Callable[..., tuple[Result, Sequence[str]]]
 """Takes what was read for one slice and the library's settings; returns the result and notes."""
