@@ -10,18 +10,17 @@ from ipotts.io import _detector
 from ipotts.io._air import find_air
 from ipotts.io._center import center_of_centroids, find_center
 from ipotts.io._geometry import Geometry
-from ipotts.io._hardening import OneMaterial
+from ipotts.io._hardening import fit_one_material
 from ipotts.io._scan import Sinogram
 
 Auto = Literal["auto"]
 
 # By how much hardening may change the longest path, as a share of it. The estimate cannot tell
 # less from none, and more is not physical.
-_CREDIBLE_HARDENING = (0.1, 2.0)
+_CREDIBLE_HARDENING = (0.07, 2.0)
 _ONE_MATERIAL = 0.025  # the largest misfit, as a share of the longest path
 _NOTICEABLE_OFFSET = 1.5  # bins; well above the error of the quick estimate of the centre
 _WIDEST_FAN = 50  # degrees; in a wider one, the source lies inside the image that is fitted
-_EVIDENCE = 0.9  # hardening must lower the misfit to this share of that without it
 
 
 @dataclass(frozen=True, eq=False)
@@ -216,12 +215,11 @@ def _hardening(
         return 0.0, 0.0
     if np.percentile(values, 99.5) <= 0 or np.abs(geometry.fan_angles(0)).max() > _WIDEST_FAN:
         return 0.0, 0.0
-    material = OneMaterial(values, geometry)
-    found = material.fit(hardened=True)
+    found = fit_one_material(values, geometry)
     least, most = _CREDIBLE_HARDENING
     if found.misfit > _ONE_MATERIAL or found.strength > most:
         notes.append("left beam hardening alone, since no object of one material fits these views")
-    elif found.strength < least or found.misfit > _EVIDENCE * material.fit(False).misfit:
+    elif found.strength < least:
         notes.append("found no evidence of beam hardening")
     else:
         return found.hardening

@@ -49,6 +49,11 @@ class Problem:
         """What a coupling of 1 is to the user."""
         return self.energy_unit / self.value_unit**2
 
+    @property
+    def is_scan(self) -> bool:
+        """Whether the problem has a coarse form, as one channel through a projector has."""
+        return self.shape[0] == 1 and self.system.operator._coarsened() is not None
+
     def zeros(self, *leading: int) -> Array:
         """An image of zeros beside the data, or a stack of them."""
         return namespace(self.data).zeros((*leading, *self.shape), self.dtype)

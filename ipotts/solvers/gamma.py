@@ -11,6 +11,7 @@ import numpy as np
 from ipotts.model.neighborhood import neighbor_slices
 from ipotts.model.problem import Problem
 from ipotts.operators._runtime.sums import dot
+from ipotts.refine.partition import Partition
 from ipotts.solvers.noise import noise_variance
 
 # The price of a lone pixel, in variances of the noise, by number of axes. With 8 neighbours it
@@ -25,7 +26,9 @@ _LEAST_DIAGONAL, _LEAST, _BLIND = 1e-6, 1e-4, 0.03
 _SMOOTH_SHARE = 0.25  # of the data's power; with more in their differences, they are not smooth
 # Of an image's variance. A trial with less would copy a photograph's texture, and find no residual.
 _TEXTURE_SHARE = 0.3
-_SHARED_WEIGHT = 12.0  # less leaves cracks in narrow arcs; more rounds off corners
+# Gamma over the typical pull on a pixel: less leaves cracks in narrow arcs. And its limit, in units
+# of what one pixel on the wrong level adds to the misfit: more would round off corners.
+_PULL_PRICE, _MOST_PIXELS = 4.0, 6.0
 _MOST_CORRELATION = 0.5  # beyond this, the residual is lost structure and not coloured noise
 
 
@@ -67,15 +70,21 @@ class GammaChoice:
                 break
         return gamma
 
-    def for_levels(self, residual: np.ndarray) -> float:
-        """From the residual of a scan fitted with few levels, which is the model's error.
+    def for_levels(self, rounded: Partition, fitted: Partition) -> float:
+        """From a scan's start on its levels, before and after refinement with a small gamma.
 
-        What neighbouring views share of it adds up in the image, and would open hairline cracks.
+        The model's errors add up over the views, and their pull on the pixels opens hairline
+        cracks. Refinement gives way to it, so it is measured before.
         """
-        variance = self._variance(residual)
-        if variance < _WHITE * self._noise:
+        variance = self._variance(fitted.residual)
+        if variance < _WHITE * self._noise or len(fitted.values) < 2:
             return self._gamma(variance)
-        return self._gamma(variance * (1 + _SHARED_WEIGHT * max(min(_correlations(residual)), 0)))
+        pull = (dot(rounded.gradient, rounded.gradient) / rounded.gradient.size) ** 0.5
+        gap = float(np.diff(np.sort(fitted.values[:, 0])).min())
+        firm = min(
+            _PULL_PRICE * pull, _MOST_PIXELS * gap * self._problem.system.typical_sensitivity
+        )
+        return max(self._gamma(variance), gap * firm)
 
     def _gamma(self, variance: float) -> float:
         # A speck gains from the noise in all channels, but seldom from much of it in each.

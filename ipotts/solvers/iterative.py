@@ -40,8 +40,8 @@ class IterativeSolver:
         guess = choice.guess(self._scaling.rough)
         problem, start = self._started(self._scaled(guess * unit), monitor)
         if start.is_warm:
-            fitted = refine(start.rounded(problem), "fast", monitor.report)
-            return choice.for_levels(fitted.residual) * unit
+            rounded = start.rounded(problem)
+            return choice.for_levels(rounded, refine(rounded, "fast", monitor.report)) * unit
 
         def residual_at(gamma: float) -> np.ndarray:
             problem = start.restrict(self._scaled(gamma * unit))

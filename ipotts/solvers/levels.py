@@ -1,26 +1,26 @@
 """A start for an image with few levels, and the levels themselves where they are unknown."""
 
+import itertools
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import affine_transform, grey_erosion, uniform_filter
 
 from ipotts.lines.signal import Signal
 from ipotts.model.problem import Problem
 from ipotts.refine.descent import polish
 from ipotts.refine.partition import Partition
 from ipotts.refine.projection import nearest_levels, of_image
+from ipotts.solvers.calibration import Calibration
 from ipotts.solvers.data_step import least_squares
+from ipotts.solvers.pyramid import Pyramid, enlarged
 from ipotts.solvers.relaxation import Relaxation
 from ipotts.solvers.signal_levels import estimate_levels
 
-_COARSE_PIXELS = 160**2  # few enough to try many levels on, enough to hold thin walls
 _STEPS = {"fast": 240, "normal": 480, "high": 1500}  # of one trial
-_CONVEX_SHARE = 0.15  # of a trial, before the push begins
-_RIM = 5  # twice the width in pixels, plus one, of the material that is taken to line an outline
-_PUSH = 0.8  # more would pin boundaries to the grid
 _FINER_PUSHES = 0.2, 0.6  # first and last: low enough for boundaries to slide off the coarse grid
+_THRIFT = 0.6  # steps fall with this power of their cost, since a finer grid has less to mend
 # Relative changes of the contrast that the search tries. A contrast 1 % off costs 1 % of the area.
 _STRIDES = 0.08, 0.04, 0.02, 0.01
 _MOST_TRIALS = 14
@@ -28,7 +28,7 @@ _SHRINKAGE = 1.08  # by which total variation typically understates the contrast
 # Streaks lift the lowest level off its bound. As shares of the contrast: below the first it is
 # taken to lie on the bound, and below the second both are tried.
 _AT_BOUND, _NEAR_BOUND = 0.03, 0.6
-_CLEARLY_BETTER = 0.85  # a narrow arc always allows a slightly better fit with a dented outline
+_CLEARLY_BETTER = 0.7  # a narrow arc always allows a slightly better fit with a dented outline
 
 
 class Guess(NamedTuple):
@@ -39,6 +39,10 @@ class Guess(NamedTuple):
     levels: np.ndarray
 
 
+Trial = Callable[[np.ndarray], Guess]
+"""From levels to the best image found with them, or near them."""
+
+
 def cluster(partition: Partition, count: int) -> np.ndarray:
     """At most `count` values, (L, C), near those of the segments and within their bounds."""
     areas = np.bincount(partition.labels, minlength=len(partition.values))[None].astype(float)
@@ -47,32 +51,18 @@ def cluster(partition: Partition, count: int) -> np.ndarray:
 
 
 def relax(
-    problem: Problem,
-    count: int | None,
-    outline: np.ndarray | None,
-    effort: str,
-    report: Callable[[float, str], None],
+    pyramid: Pyramid, count: int | None, effort: str, report: Callable[[float, str], None]
 ) -> Guess:
-    """Solve the relaxation from coarse to fine, with the problem's levels or `count` unknown ones.
-
-    `outline` is a guess at the object's extent, which is dropped if that fits clearly better.
-    """
-    problems = [problem]
-    while problems[-1].grid.size > _COARSE_PIXELS and (coarse := problems[-1].coarsened()):
-        problems.append(coarse)
-    coarsest = problems.pop()
-    if outline is not None:
-        pixel = 2 ** len(problems)
-        # Of an even width, the filter would move the outline by half a pixel.
-        outline = _resampled(uniform_filter(outline, pixel | 1)[None], coarsest.shape, pixel)
-    guess = _search(coarsest, count, outline, effort, lambda s: report(0.6 * s, "levels"))
+    """Solve the relaxation from coarse to fine, with the given levels or `count` unknown ones."""
+    coarsest, *problems = pyramid.problems
+    guess = _search(coarsest, count, pyramid.outline, effort, lambda s: report(0.4 * s, "levels"))
     steps, size = float(_STEPS[effort]), coarsest.data.size
-    for done, finer in enumerate(reversed(problems)):
-        report(0.6 + 0.4 * done / len(problems), "finer grid")
-        steps, size = steps / (2 * finer.data.size / size) ** 0.5, finer.data.size  # as 1/√work
-        relaxation = Relaxation(finer, guess.levels, _resampled(guess.image, finer.shape, 0.5))
+    for done, finer in enumerate(problems):
+        report(0.4 + 0.6 * done / len(problems), "finer grid")
+        steps, size = steps / (2 * finer.data.size / size) ** _THRIFT, finer.data.size
+        relaxation = Relaxation(finer, guess.levels, enlarged(guess.image, finer.shape))
         relaxation.run(np.linspace(*_FINER_PUSHES, round(steps)))
-        guess = Guess(relaxation.objective(_PUSH), relaxation.image, guess.levels)
+        guess = Guess(relaxation.objective(), relaxation.image, guess.levels)
     return guess
 
 
@@ -83,29 +73,20 @@ def _search(
     effort: str,
     report: Callable[[float], None],
 ) -> Guess:
-    """The best of several trials on one grid.
-
-    Scarce data fit a fainter, larger object almost as well as the true one, so fitting image and
-    levels in turn goes nowhere. Instead, each trial keeps its contrast, and the best trial wins.
-    """
-    steps, trials = _STEPS[effort], 0
-    pushes = np.linspace(-_PUSH * _CONVEX_SHARE, _PUSH, steps).clip(min=0)
+    """The best of several trials on one grid. `outline` is dropped if that fits clearly better."""
+    steps, trials = _STEPS[effort], itertools.count(1)
 
     def attempt(levels: np.ndarray, outline: np.ndarray | None) -> Guess:
-        nonlocal trials
         relaxation = Relaxation(problem, levels, problem.zeros() + levels[0])
-        if outline is None or len(levels) < 2:
-            relaxation.run(pushes)
-        else:
-            rim = outline - grey_erosion(outline, (1, _RIM, _RIM))
-            floor = levels[0] + rim * (levels[1] - levels[0])
-            relaxation.run(pushes, floor, levels[0] + outline * np.ptp(levels))
-        trials += 1
-        report(1 - 0.8**trials)
-        return Guess(relaxation.objective(_PUSH), relaxation.image, levels)
+        relaxation.anneal(steps, outline)
+        report(1 - 0.8 ** next(trials))
+        return Guess(relaxation.objective(), relaxation.image, levels)
 
     def best(levels: np.ndarray, outline: np.ndarray | None) -> Guess:
-        return _best_levels(problem, levels, lambda trial: attempt(trial, outline))
+        plain = partial(attempt, outline=outline)
+        if len(levels) == 2 and _is_unbounded_above(problem):
+            return _best_levels(problem, levels, plain, partial(_filled, problem, outline, steps))
+        return _best_levels(problem, levels, plain, partial(_stretched, problem, plain))
 
     if count is None:
         assert problem.levels is not None
@@ -118,6 +99,11 @@ def _search(
     if free.objective > _CLEARLY_BETTER * found.objective:
         return found
     return free if count is None else best(found.levels, None)
+
+
+def _is_unbounded_above(problem: Problem) -> bool:
+    bounds = problem.bounds
+    return bounds is None or (bounds[0].size == 1 and bool(np.isinf(bounds[1]).all()))
 
 
 def _first_levels(
@@ -134,25 +120,36 @@ def _first_levels(
     return levels[0] + (levels - levels[0]) * _SHRINKAGE
 
 
-def _best_levels(
-    problem: Problem, levels: np.ndarray, attempt: Callable[[np.ndarray], Guess]
-) -> Guess:
-    """Search for the contrast, with the lowest level on its bound unless that fits worse."""
+def _best_levels(problem: Problem, levels: np.ndarray, attempt: Trial, stretch: Trial) -> Guess:
+    """Find the contrast, with the lowest level on its bound unless that fits worse."""
     floor = -np.inf if problem.bounds is None else float(problem.bounds[0].min())
     lift = (levels[0] - floor) / (np.ptp(levels) or 1.0)
     if lift > _NEAR_BOUND:
-        return _stretched(problem, levels, attempt)
-    best = _stretched(problem, np.r_[floor, levels[1:]], attempt)
+        return stretch(levels)
+    best = stretch(np.r_[floor, levels[1:]])
     lifted = np.sort(np.r_[levels[0], best.levels[1:]])
     if lift > _AT_BOUND and attempt(lifted).objective < best.objective:
-        return _stretched(problem, lifted, attempt)
+        return stretch(lifted)
     return best
 
 
-def _stretched(
-    problem: Problem, levels: np.ndarray, attempt: Callable[[np.ndarray], Guess]
-) -> Guess:
-    """Stretch the levels away from the lowest, by ever shorter strides, while that helps."""
+def _filled(problem: Problem, outline: np.ndarray | None, steps: int, levels: np.ndarray) -> Guess:
+    """Find the higher of two levels together with the image."""
+    low = levels[0]
+    calibration = Calibration(problem, levels, -problem.residual(problem.zeros() + low)[None])
+    calibration.anneal(steps, outline)
+    (factor,) = calibration.factors
+    levels, image = (low + (values - low) / factor for values in (levels, calibration.image))
+    relaxation = Relaxation(problem, levels, image)
+    return Guess(relaxation.objective(), relaxation.image, levels)
+
+
+def _stretched(problem: Problem, attempt: Trial, levels: np.ndarray) -> Guess:
+    """Stretch the levels away from the lowest, by ever shorter strides, while that helps.
+
+    Scarce data fit a fainter, larger object almost as well as the true one, so fitting image and
+    levels in turn goes nowhere. Instead, each trial keeps its contrast, and the best trial wins.
+    """
     top = np.inf if problem.bounds is None else float(problem.bounds[1].max())
     best, position, tried = attempt(np.minimum(levels, top)), 0.0, {0.0}
     for stride in _STRIDES:
@@ -164,10 +161,3 @@ def _stretched(
                     break
                 best, position = guess, ahead
     return best
-
-
-def _resampled(image: np.ndarray, shape: tuple[int, ...], pixel: float) -> np.ndarray:
-    """The image on a grid with the same centre and pixels `pixel` times as wide."""
-    scales = np.array([1.0, *[pixel] * (len(shape) - 1)])
-    offsets = (np.array(image.shape) - 1 - scales * (np.array(shape) - 1)) / 2
-    return affine_transform(image, scales, offsets, shape, order=1, mode="nearest")

@@ -1,6 +1,7 @@
 """A relaxation of the Potts problem with levels, for one channel, which starts out convex."""
 
 import numpy as np
+from scipy.ndimage import grey_erosion
 
 from ipotts.model.problem import Problem
 from ipotts.model.system import Map
@@ -8,12 +9,15 @@ from ipotts.operators._runtime.sums import dot
 
 # The share of a gap by which the regularizer may move a pixel in one step. Longer steps let the
 # push overshoot, and shorter ones move boundaries too slowly.
-_STEP = 0.04
+_STEP = 0.05
 # How the two dual variables divide the length of step that is stable.
 _DATA_SHARE, _SLOPE_SHARE = 0.6, 0.43
 _POWER_STEPS = 6
 # Of what one wrong pixel adds to the misfit. Less would fit the errors of the pixel grid itself.
 _LEAST_GAMMA = 0.03
+_PUSH = 0.8  # at the end of a run; more would pin boundaries to the grid
+_CONVEX_SHARE = 0.4  # of a run, before the push begins
+_RIM = 5  # twice the width in pixels, plus one, of the material that is taken to line an outline
 
 Limit = np.ndarray | float | None
 
@@ -36,31 +40,55 @@ class Relaxation:
         self._gamma = max(problem.gamma, least)
         self._data_step = _STEP * self._gap**2 / self._gamma
         self._stiffness = self._data_step * self._excess() / _DATA_SHARE
+        self._precondition = self._preconditioner(self._stiffness)
         self._data_dual = np.zeros_like(problem.data)
         self._slope_dual = _slopes(problem.zeros())
 
+    def anneal(self, steps: int, outline: np.ndarray | None) -> None:
+        """Go from no push to the full one, for an object that fills `outline` to its rim."""
+        pushes = np.interp(np.linspace(0, 1, steps), [_CONVEX_SHARE, 1], [0, _PUSH])
+        levels = self.levels
+        if outline is None or len(levels) < 2:
+            self.run(pushes)
+            return
+        rim = outline - grey_erosion(outline, (1, _RIM, _RIM))
+        floor = levels[0] + rim * (levels[1] - levels[0])
+        self.run(pushes, floor, levels[0] + outline * np.ptp(levels))
+
     def run(self, pushes: np.ndarray, floor: Limit = None, ceiling: Limit = None) -> None:
         """Take a step for each push. The image's limits are by default the outer levels."""
-        problem, precondition = self._problem, self._preconditioner(self._stiffness)
+        problem = self._problem
         low = problem.clip(problem.zeros() + (self.levels[0] if floor is None else floor))
         high = problem.clip(problem.zeros() + (self.levels[-1] if ceiling is None else ceiling))
         low, high = low.astype(problem.dtype), high.astype(problem.dtype)
-        step, dual, slopes = _STEP * self._gap, self._data_dual, self._slope_dual
+        step, slopes = _STEP * self._gap, self._slope_dual
         for push in pushes.tolist():
-            force = step * _divergence(slopes) - self._data_step * problem.system.adjoint(dual)
-            if push:
-                force += step * push * (2 * self._fractions() - 1)
+            force = step * self._pull(push)
+            force -= self._data_step * problem.system.adjoint(self._data_dual)
             before, self.image = self.image, np.minimum(np.maximum(self.image + force, low), high)
             ahead = 2 * self.image - before
-            dual += precondition(problem.residual(ahead) - dual / 2) / self._stiffness
+            self._follow_data(ahead)
             slopes += _SLOPE_SHARE / (4 * len(slopes) * step) * _slopes(ahead)
             slopes /= np.maximum(1, _lengths(slopes))
 
-    def objective(self, push: float) -> float:
-        """The value at the present image, with gamma as the problem has it or as it was raised."""
-        misfit, fractions = self._problem.misfit(self.image), self._fractions()
-        length = float(_lengths(_slopes(self.image)).sum()) / self._gap
-        return misfit + self._gamma * (length + push * dot(fractions, 1 - fractions))
+    def objective(self) -> float:
+        """The value at the full push, with gamma as the problem has it or as it was raised."""
+        fractions = self._fractions()
+        prior = self._length() + _PUSH * dot(fractions, 1 - fractions)
+        return self._problem.misfit(self.image) + self._gamma * prior
+
+    def _pull(self, push: float) -> np.ndarray:
+        """The regularizer's force on each pixel."""
+        pull = _divergence(self._slope_dual)
+        return pull + push * (2 * self._fractions() - 1) if push else pull
+
+    def _follow_data(self, image: np.ndarray) -> None:
+        """Move the dual variable towards twice the residual of `image`."""
+        lag = self._problem.residual(image) - self._data_dual / 2
+        self._data_dual += self._precondition(lag) / self._stiffness
+
+    def _length(self) -> float:
+        return float(_lengths(_slopes(self.image)).sum()) / self._gap
 
     def _fractions(self) -> np.ndarray:
         """How far each pixel is on its way from one level to the next."""

@@ -12,6 +12,7 @@ from ipotts.refine.partition import Partition
 from ipotts.refine.projection import nearest_levels, of_image
 from ipotts.solvers.levels import cluster, relax
 from ipotts.solvers.loop import Monitor
+from ipotts.solvers.pyramid import Pyramid
 from ipotts.solvers.scaling import Scaling
 
 _POOR_FIT = 0.02  # of the power of the centred data; measured scans leave a few thousandths
@@ -47,7 +48,7 @@ class Starter:
         self._found: Start | None = None
         problem = scaling.problem
         is_discrete = n_levels is not None or problem.levels is not None
-        self.is_costly = n_levels is not None or (is_discrete and bool(problem.coarsened()))
+        self.is_costly = n_levels is not None or (is_discrete and problem.is_scan)
 
     def __call__(
         self, problem: Problem, solve_freely: Callable[[], Partition], monitor: Monitor
@@ -67,11 +68,11 @@ class Starter:
             values = np.unique(of_image(problem, image.astype(problem.dtype)).values, axis=0)
             if len(values) <= count:
                 return Start(image, values)
-        if not problem.coarsened():
+        if not problem.is_scan:
             return self._clustered(problem, solve_freely())
         original = self._scaling.original
         outline = original.system.operator._outline(original.data[0])
-        guess = relax(problem, count, outline, self._effort, monitor.report)
+        guess = relax(Pyramid(problem, outline), count, self._effort, monitor.report)
         relaxed = Start(guess.image, None if count is None else guess.levels[:, None], True)
         rounded = relaxed.rounded(problem)
         if rounded.misfit <= _POOR_FIT * dot(problem.data, problem.data):

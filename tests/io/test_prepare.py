@@ -155,6 +155,20 @@ def test_beam_hardening(angles, lengths, error, hardening):
     assert c + d * measured.max() == pytest.approx(hardening, abs=error)
 
 
+@pytest.mark.parametrize("angles", [ELEVEN, np.arange(0, 60, 2.0)], ids=["eleven", "60 degrees"])
+def test_a_second_material_is_not_taken_for_hardening(angles):
+    assert io.prepare(scan(angles, [(0, 0, 50, 0.5), (10, 5, 15, 1)])).hardening == (0, 0)
+
+
+@pytest.mark.parametrize("first", [0, 400])
+def test_hardening_of_thin_walls_is_found_from_a_narrow_arc(data_dir, first):
+    def strength(views):
+        sinogram = io.read_scan(data_dir / "htc2022/htc2022_tb_full.mat", views=views)[0]
+        return np.polyval([*io.prepare(sinogram).hardening[::-1], 0], 1.5)
+
+    assert strength(slice(first, first + 121)) == pytest.approx(strength(slice(720)), abs=0.06)
+
+
 def test_given_hardening_is_applied():
     sinogram = scan(ELEVEN, noise=0)
     p = sinogram.values

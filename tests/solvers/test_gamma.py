@@ -4,10 +4,8 @@ from scipy import ndimage
 from skimage import data as photographs
 
 import ipotts
-from ipotts.api._task import describe
 from ipotts.operators import Fourier
 from ipotts.phantoms import random_shapes
-from ipotts.solvers.gamma import GammaChoice
 from tests.solvers.cases import psnr, simulate
 
 
@@ -69,12 +67,3 @@ def test_a_noisy_volume_keeps_its_structure(rng):
     truth = random_shapes((32, 64, 64), n_shapes=24, seed=1)
     result = ipotts.segment(truth + rng.normal(0, 0.3, truth.shape), spacing=(2, 1, 1))
     assert psnr(result.image, truth) > 18
-
-
-def test_errors_that_views_share_raise_gamma_for_levels(rng):
-    _, operator, data = simulate("radon", 0.01)
-    choice = GammaChoice(describe(data, operator, None, None, None, None, None, "l2").problem())
-    shared = ndimage.gaussian_filter(rng.normal(size=(1, *data.shape)), 2)
-    shared /= shared.std()
-    scattered = rng.permutation(shared.ravel()).reshape(shared.shape)
-    assert choice.for_levels(shared) > 5 * choice.for_levels(scattered)

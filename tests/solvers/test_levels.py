@@ -6,7 +6,8 @@ from scipy import ndimage
 import ipotts
 from ipotts.api._task import describe
 from ipotts.operators import Blur, FanBeam, Radon
-from ipotts.solvers.levels import _resampled
+from ipotts.solvers.calibration import Calibration
+from ipotts.solvers.pyramid import _resampled
 
 FAN = {"source_distance": 300, "detector_distance": 100, "detector_spacing": 4 / 3}
 
@@ -116,13 +117,36 @@ def test_the_outline_of_an_ellipse_is_found_and_that_of_a_box_is_not(which):
     assert operator._outline(np.ones(operator.range_shape)) is None
 
 
+def test_errors_that_views_share_open_no_cracks(rng):
+    truth, operator = perforated("ellipse", 128), Radon((128, 128), range(90))
+    shared = ndimage.gaussian_filter(rng.normal(size=operator.range_shape), (8, 2))
+    data = operator(truth) + 0.5 * shared / shared.std() + rng.normal(0, 0.1, shared.shape)
+    result = ipotts.reconstruct(data, operator, n_levels=2, bounds=(0, None))
+    assert result.n_segments == 4
+    assert ipotts.energy(result.image, result.image, 1) < 1.02 * ipotts.energy(
+        truth * 1.0, truth, 1
+    )
+
+
+@pytest.mark.parametrize("guess", [0.5, 2.0])
+@pytest.mark.parametrize("outline", ["ellipse", "box"])
+def test_calibration_finds_the_scale_from_either_side(outline, guess):
+    operator = Radon((64, 64), np.linspace(0, 90, 16))
+    data = operator(perforated(outline)).astype(np.float32)
+    problem = describe(data, operator, None, None, None, None, None, "l2").problem()
+    problem = problem.with_changes(gamma=0.0)
+    calibration = Calibration(problem, np.array([0, guess]), problem.data[None])
+    calibration.anneal(400, None)
+    assert calibration.factors == pytest.approx([guess], rel=0.02)
+
+
 def test_a_measured_scan_from_thirty_degrees(data_dir):
     stem, views = data_dir / "htc2022" / "htc2022_ta_full", slice(400, 461)
     scan = ipotts.io.prepare(ipotts.io.read_scan(f"{stem}.mat", views=views)[0])
     operator = scan.geometry.operator(512)
     result = ipotts.reconstruct(scan.sinogram, operator, n_levels=2, bounds=(0, None))
     with Image.open(f"{stem}_recon_fbp_seg.png") as reference:
-        assert np.corrcoef(result.image.ravel(), np.ravel(reference.convert("1")))[0, 1] > 0.9
+        assert np.corrcoef(result.image.ravel(), np.ravel(reference.convert("1")))[0, 1] > 0.95
 
 
 def test_pores_finer_than_the_coarse_grid(rng):
