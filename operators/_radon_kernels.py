@@ -19,6 +19,7 @@ from ipotts.operators._transpose import add_transposed, transposed
 # Interpolating on the fine line adds a blur of variance 1 / (3·PHASES²), 3 % of a bin's own.
 PHASES = 8
 _VIEWS_PER_BATCH = 32  # fine lines held at once while back-projecting; they should stay in cache
+_ROWS_PER_BLOCK = 32  # served by one fine line while it is in the nearest caches
 _NS_PER_PIXEL = 0.15
 
 
@@ -180,10 +181,10 @@ def _spread_views(
 def _gather_rows(
     start: int, stop: int, lines: np.ndarray, rows: np.ndarray, image: np.ndarray
 ) -> None:
-    for i in range(start, stop):
-        row = image[i]
+    for top in range(start, stop, _ROWS_PER_BLOCK):
         for v in range(len(lines)):
-            first, near, far = _locate(rows[v], i, image)
-            left, right = _comb(lines[v], first), _comb(lines[v], first + 1)
-            for j in range(len(row)):
-                row[j] += near * left[j] + far * right[j]
+            for i in range(top, min(top + _ROWS_PER_BLOCK, stop)):
+                first, near, far = _locate(rows[v], i, image)
+                row, left, right = image[i], _comb(lines[v], first), _comb(lines[v], first + 1)
+                for j in range(len(row)):
+                    row[j] += near * left[j] + far * right[j]

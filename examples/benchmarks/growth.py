@@ -61,7 +61,8 @@ def growth(size: int) -> Iterator[list[str]]:
 def threads(size: int) -> Iterator[list[str]]:
     for kind, channels in [("segmentation", 3), ("deblurring", None), ("60 views", None)]:
         work = job(kind, size, 2, channels)
-        one, two = (timed(partial(work, workers=n), 1, warm=False)[0] for n in (1, 2))
+        runs = [timed(partial(work, workers=n), 1, warm=False)[0] for n in (1, 2) * 3]
+        one, two = min(runs[::2]), min(runs[1::2])  # in turn, since a machine's speed drifts
         yield [kind + ", colour" * bool(channels), f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}"]
 
 
@@ -73,7 +74,7 @@ def main(small: bool = False) -> None:
         growth(size),
     )
     print_table(
-        f"Threads ({size // 2}²)",
+        f"Threads ({size // 2}², the best of three runs)",
         ["case", "1 thread (s)", "2 threads (s)", "times as fast"],
         threads(size // 2),
     )

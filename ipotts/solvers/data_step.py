@@ -5,7 +5,7 @@ import numpy as np
 from ipotts.model.problem import Problem
 from ipotts.operators._runtime.arrays import Array, namespace, on_device
 from ipotts.operators._runtime.jit import kernel
-from ipotts.operators._runtime.sums import dot
+from ipotts.operators._runtime.sums import add_scaled, dot
 from ipotts.operators._runtime.threads import for_ranges
 
 # Conjugate-gradient steps per call. The outer iteration corrects what they leave undone, so more
@@ -36,9 +36,9 @@ class DataStep:
         if system.is_diagonal:
             return _blend(self._back_projection, system.sensitivity.like(anchor), anchor, shift)
         if solve := system.regularized_inverse(shift):
-            return solve(self._back_projection + shift * anchor)
+            return solve(add_scaled(self._back_projection, shift, anchor))
         self._improve_dual(anchor, shift)
-        return anchor + self._correction
+        return add_scaled(anchor, 1.0, self._correction)
 
     def _improve_dual(self, anchor: Array, shift: float) -> None:
         system, dual, correction = self._problem.system, self._dual, self._correction
@@ -48,7 +48,7 @@ class DataStep:
         self._shift = shift
 
         precondition = system.preconditioner(shift)
-        residual = -self._problem.residual(anchor + correction) - shift * dual
+        residual = -self._problem.residual(add_scaled(anchor, 1.0, correction)) - shift * dual
         direction, previous = 0.0, float("inf")
         for remaining in reversed(range(_PRECONDITIONED_STEPS if precondition else _PLAIN_STEPS)):
             gradient = precondition(residual) if precondition else residual
@@ -59,7 +59,7 @@ class DataStep:
             if not (size > 0 and curvature > 0):
                 return
             dual += size / curvature * direction
-            correction += size / curvature * spread
+            add_scaled(correction, size / curvature, spread, out=correction)
             if remaining:
                 residual = residual - size / curvature * (system(spread) + shift * direction)
             previous = size
@@ -104,6 +104,6 @@ def least_squares(problem: Problem, steps: int) -> Array:
         direction = gradient + size / previous * direction
         projected = system(direction)
         length = size / dot(projected, projected)
-        image += length * direction
-        residual, previous = residual - length * projected, size
+        add_scaled(image, length, direction, out=image)
+        residual, previous = add_scaled(residual, -length, projected), size
     return image

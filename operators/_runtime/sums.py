@@ -1,9 +1,13 @@
-"""Inner products in double precision, the same for any number of threads."""
+"""Inner products in double precision and sums of arrays, the same for any number of threads."""
 
 import numpy as np
 
-from ipotts.operators._runtime.arrays import Array, namespace, on_device
-from ipotts.operators._runtime.jit import fast_kernel
+from ipotts.operators._runtime.arrays import Array, on_device
+from ipotts.operators._runtime.jit import fast_kernel, kernel
+from ipotts.operators._runtime.threads import for_ranges
+
+_CHUNK = 1 << 17  # values to a partial sum; shorter arrays are not worth a thread
+_NS_PER_VALUE = 0.5
 
 
 def dot(first: Array, second: Array) -> float:
@@ -14,12 +18,49 @@ def dot(first: Array, second: Array) -> float:
     if on_device(first):
         return float((first.conj() * second).real.sum(dtype=np.float64))
     real = first.real.dtype
-    return _dot(*(namespace(a).ascontiguousarray(a).ravel().view(real) for a in (first, second)))
+    pair = [np.ascontiguousarray(array).ravel().view(real) for array in (first, second)]
+    sums = np.empty(-(-len(pair[0]) // _CHUNK))
+    if len(sums) == 1:
+        _dot_chunks(0, 1, *pair, sums)
+        return float(sums[0])
+    for_ranges(_dot_chunks, len(sums), *pair, sums, cost=_NS_PER_VALUE * _CHUNK)
+    return float(sums.sum())
+
+
+def add_scaled(first: Array, factor: float, second: Array, out: Array | None = None) -> Array:
+    """`first + factor · second` in one pass, for one shape. `out` may be either of them."""
+    arrays = first, second, first if out is None else out
+    if first.size < _CHUNK or not all(_is_plain(array, first.dtype) for array in arrays):
+        total = first + factor * second
+        if out is not None:
+            out[...] = total
+        return total if out is None else out
+    out = np.empty_like(first) if out is None else out
+    flat = (array.reshape(-1) for array in (first, second, out))
+    for_ranges(_add_range, out.size, out.dtype.type(factor), *flat, cost=_NS_PER_VALUE)
+    return out
+
+
+def _is_plain(array: Array, dtype: np.dtype) -> bool:
+    is_real = array.dtype == dtype and dtype.kind == "f"
+    return is_real and not on_device(array) and array.flags.c_contiguous
 
 
 @fast_kernel
-def _dot(first: np.ndarray, second: np.ndarray) -> float:
-    total = 0.0
-    for i in range(len(first)):
-        total += np.float64(first[i]) * second[i]
-    return total
+def _dot_chunks(
+    start: int, stop: int, first: np.ndarray, second: np.ndarray, sums: np.ndarray
+) -> None:
+    for chunk in range(start, stop):
+        part = slice(chunk * _CHUNK, (chunk + 1) * _CHUNK)
+        left, right, total = first[part], second[part], 0.0
+        for i in range(len(left)):
+            total += np.float64(left[i]) * right[i]
+        sums[chunk] = total
+
+
+@kernel
+def _add_range(
+    start: int, stop: int, factor: float, first: np.ndarray, second: np.ndarray, out: np.ndarray
+) -> None:
+    for i in range(np.uint64(start), np.uint64(stop)):
+        out[i] = first[i] + factor * second[i]

@@ -13,7 +13,6 @@ from typing import Any
 # it saves; a range longer than the second would delay Ctrl-C and balance badly.
 _LEAST_SHARED_WORK = 150_000
 _MOST_WORK_PER_RANGE = 20_000_000
-_RANGES_PER_WORKER = 4
 _MOST_THREADS = 256
 
 _workers: ContextVar[int | None] = ContextVar("workers", default=None)
@@ -62,9 +61,7 @@ def for_ranges(function: Callable[..., Any], count: int, *args: Any, cost: float
     workers = min(worker_count(), count, max(1, int(work / _LEAST_SHARED_WORK)))
     if workers == 0:
         return
-    shares = min(workers * _RANGES_PER_WORKER, int(work / _LEAST_SHARED_WORK)) if workers > 1 else 1
-    shares = min(count, max(shares, int(work / _MOST_WORK_PER_RANGE)))
-    pending = iter([(count * i // shares, count * (i + 1) // shares) for i in range(shares)])
+    pending = iter(list(_ranges(count, cost, workers)))  # threads cannot share a generator
 
     def drain() -> None:
         try:
@@ -81,3 +78,14 @@ def for_ranges(function: Callable[..., Any], count: int, *args: Any, cost: float
         started = [helper for helper in helpers if not helper.cancel()]
         for helper in started:
             helper.result()
+
+
+def _ranges(count: int, cost: float, workers: int) -> Iterator[tuple[int, int]]:
+    """Ever shorter ranges, so that the threads end together."""
+    start, cost = 0, max(cost, 1e-3)
+    while start < count:
+        share = (count - start) * cost / (2 * workers - 1)
+        work = min(max(share, _LEAST_SHARED_WORK / 2), _MOST_WORK_PER_RANGE)
+        stop = min(count, start + max(1, round(work / cost)))
+        yield start, stop
+        start = stop
