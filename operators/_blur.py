@@ -1,16 +1,17 @@
 """Convolution with a point-spread function."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, Self
 
 import numpy as np
 
 from ipotts.operators._base import Map, Operator
 from ipotts.operators._checks import Shape, as_floats, as_shape
+from ipotts.operators._correlation import correlate, direct_passes
 from ipotts.operators._psf import gaussian_psf, motion_psf
-from ipotts.operators._runtime.arrays import Array, Table, namespace, to_host
-from ipotts.operators._runtime.transforms import transform
+from ipotts.operators._runtime.arrays import Array, Table, namespace, on_device, to_host
+from ipotts.operators._runtime.transforms import filter_by_cosines, filter_by_fourier, transform
 
 _BOUNDARIES = ("reflect", "wrap", "constant", "unknown")
 
@@ -87,14 +88,26 @@ class Blur(Operator):
         if self.boundary != "unknown":
             mode = "symmetric" if self.boundary == "reflect" else self.boundary
             image = namespace(image).pad(image, self._margins, mode=mode)
-        return _filter(image, self._spectrum.like(image), self._fast_shape, self.range_shape)
+        if self._passes and not on_device(image):
+            return reduce(correlate, map(np.flip, self._passes), image)
+        gain = self._spectrum.like(image)
+        return filter_by_fourier(image, gain, self._fast_shape, self.range_shape)
 
     def _adjoint(self, data: Array) -> Array:
-        image = _filter(data, self._spectrum.like(data).conj(), self._fast_shape, self._scene)
+        if self._passes and not on_device(data):
+            padded = np.pad(data, [(k - 1, k - 1) for k in self.psf.shape])
+            image = reduce(correlate, self._passes, padded)
+        else:
+            gain = self._spectrum.like(data).conj()
+            image = filter_by_fourier(data, gain, self._fast_shape, self._scene)
         if self.boundary != "unknown":
             for axis, (before, _) in enumerate(self._margins):
                 image = _fold(image, axis, before, self.range_shape[axis], self.boundary)
         return image
+
+    @cached_property
+    def _passes(self) -> list[np.ndarray] | None:
+        return direct_passes(self.psf)
 
     @cached_property
     def _fast_shape(self) -> Shape:
@@ -129,12 +142,10 @@ class Blur(Operator):
     def regularized_inverse(self, shift: float) -> Map | None:
         def by_fourier(image: Array) -> Array:
             gain = 1 / (self._eigenvalues.like(image) + shift)
-            return _filter(image, gain, self.domain_shape, self.domain_shape)
+            return filter_by_fourier(image, gain, self.domain_shape, self.domain_shape)
 
         def by_cosines(image: Array) -> Array:
-            spectrum = transform("dctn", image)
-            spectrum /= self._eigenvalues.like(image) + shift
-            return transform("idctn", spectrum, overwrite_x=True)
+            return filter_by_cosines(image, 1 / (self._eigenvalues.like(image) + shift))
 
         if self.boundary == "wrap":
             return by_fourier
@@ -143,21 +154,13 @@ class Blur(Operator):
     def preconditioner(self, shift: float) -> Map:
         def apply(data: Array) -> Array:
             gain = 1 / (self._power.like(data) + float(shift))
-            return _filter(data, gain, self._fast_shape, self.range_shape)
+            return filter_by_fourier(data, gain, self._fast_shape, self.range_shape)
 
         return apply
 
     def gram_diagonal(self, weights: np.ndarray) -> np.ndarray:
         squared = Blur(self.range_shape, self.psf**2, boundary=self.boundary)
         return np.maximum(squared.adjoint(weights), 0)
-
-
-def _filter(array: Array, gain: Array, padded: Shape, kept: Shape) -> Array:
-    """Pad with zeros, multiply the spectrum by `gain`, and keep the leading corner."""
-    spectrum = transform("rfftn", array, s=padded)
-    spectrum *= gain
-    filtered = transform("irfftn", spectrum, s=padded, overwrite_x=True)
-    return namespace(array).ascontiguousarray(filtered[tuple(map(slice, kept))])
 
 
 def _fold(padded: Array, axis: int, before: int, size: int, boundary: str) -> Array:

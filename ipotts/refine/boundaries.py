@@ -67,8 +67,10 @@ def move_boundaries(
 def _curvature(stencil: np.ndarray, step: np.ndarray, span: int) -> float:
     """The Gram model's mean row sum over `span` pixels in a line."""
     middle = np.array(stencil.shape) // 2
-    lags = [k for k in range(1, span) if np.all(np.abs(k * step) <= middle)]
-    return 1 + 2 * sum((1 - k / span) * float(stencil[tuple(middle + k * step)]) for k in lags)
+    lags = np.arange(1, min(span, 1 + np.min(middle[step != 0] // np.abs(step[step != 0]))))
+    return 1 + 2 * float(
+        np.sum((1 - lags / span) * stencil[tuple((middle + np.outer(lags, step)).T)])
+    )
 
 
 @kernel

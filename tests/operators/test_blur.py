@@ -1,8 +1,11 @@
+from functools import reduce
+
 import numpy as np
 import pytest
 from scipy import ndimage, signal
 
-from ipotts.operators import Blur
+from ipotts.operators import Blur, dot_test
+from ipotts.operators._runtime.threads import using_workers
 
 BOUNDARIES = ["reflect", "wrap", "constant"]
 
@@ -14,6 +17,35 @@ def test_equals_ndimage(rng, ndim, boundary):
         image, psf = rng.random(rng.integers(1, 10, ndim)), rng.random(rng.integers(1, 8, ndim))
         expected = ndimage.convolve(image, psf, mode=boundary)
         np.testing.assert_allclose(Blur(image.shape, psf, boundary=boundary)(image), expected)
+
+
+def psf_of_kind(kind, ndim, rng):
+    size = {1: (170,), 2: (14, 15), 3: (6, 5, 7)}[ndim]
+    if kind == "separable":
+        return reduce(np.multiply.outer, [rng.normal(size=min(n, 20)) for n in size])
+    return rng.normal(size=size) * (kind == "dense" or rng.random(size) < 0.2)
+
+
+@pytest.mark.parametrize("kind", ["separable", "sparse", "dense"])
+@pytest.mark.parametrize("shape", [(3001,), (61, 1203), (301, 250), (37, 45, 50)])
+def test_large_images_by_sums_and_by_transforms(rng, shape, kind):
+    image, psf = rng.random(shape), psf_of_kind(kind, len(shape), rng)
+    op = Blur(shape, psf)
+    assert (op._passes is None) == (kind == "dense")
+    np.testing.assert_allclose(op(image), ndimage.convolve(image, psf), atol=1e-10)
+    assert dot_test(op) < 1e-12
+    with using_workers(1):
+        alone = op(image.astype(np.float32))
+    with using_workers(3):
+        np.testing.assert_array_equal(op(image.astype(np.float32)), alone, strict=True)
+
+
+@pytest.mark.parametrize("boundary", ["reflect", "wrap"])
+@pytest.mark.parametrize("shape", [(301, 250), (37, 45, 50)])
+def test_the_regularized_inverse_of_a_large_image(rng, shape, boundary):
+    op, image = Blur.gaussian(shape, 1.2, boundary=boundary), rng.random(shape)
+    solved = op.regularized_inverse(0.1)(op.adjoint(op(image)) + 0.1 * image)
+    np.testing.assert_allclose(solved, image, atol=1e-8)
 
 
 @pytest.mark.parametrize("size", [(3, 3), (4, 4), (2, 5)])

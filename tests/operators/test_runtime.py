@@ -14,7 +14,7 @@ import pytest
 
 from ipotts.operators import Blur, Radon
 from ipotts.operators._runtime.jit import kernel
-from ipotts.operators._runtime.sums import dot
+from ipotts.operators._runtime.sums import add_scaled, dot
 from ipotts.operators._runtime.threads import for_ranges, using_workers, worker_count
 from tests.operators.catalogue import fan
 
@@ -129,3 +129,15 @@ def test_single_precision_is_summed_in_double(rng):
     values = rng.random(10**6, np.float32)
     assert dot(values, values) == pytest.approx(np.sum(values.astype(float) ** 2), rel=1e-12)
     assert dot(np.array([1 + 2j]), np.array([3 - 1j])) == 1
+
+
+@pytest.mark.parametrize("size", [0, 5, 700_001])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64, np.complex64])
+def test_sums_of_any_length(rng, size, dtype):
+    first, second = rng.normal(size=(2, size)).astype(dtype)
+    exact = np.vdot(first.astype(complex), second).real
+    assert dot(first, second) == pytest.approx(exact, rel=1e-9)
+    expected = first + 0.3 * second
+    np.testing.assert_array_equal(add_scaled(first, 0.3, second), expected, strict=True)
+    add_scaled(first, 0.3, second, out=second)
+    np.testing.assert_array_equal(second, expected)
