@@ -106,6 +106,11 @@ class Operator(ABC):
         """A cheap, positive definite approximation of (AAᵀ + shift)⁻¹ on data, or None."""
         return None
 
+    @cached_property
+    def _has_close_preconditioner(self) -> bool:
+        """Whether one step with it is as good as two."""
+        return False
+
     def gram_diagonal(self, weights: np.ndarray) -> np.ndarray:
         """How strongly each pixel is measured: about the diagonal of Aᵀ·diag(weights)·A."""
         signs = np.random.default_rng(0).choice([-1.0, 1.0], self.domain_shape)

@@ -14,6 +14,11 @@ from ipotts.operators._runtime.arrays import Array, Table, namespace, on_device,
 from ipotts.operators._runtime.transforms import filter_by_cosines, filter_by_fourier, transform
 
 _BOUNDARIES = ("reflect", "wrap", "constant", "unknown")
+# Of the PSF's width. A narrower taper lets the frame's errors shorten every step, and a wider one
+# leaves more of the image to slow, plain steps.
+_TAPER = 0.5
+_FRAME_GAIN = 1.5  # in units of the inverse of the largest eigenvalue; stable below 2
+_MOSTLY_INSIDE = 0.85
 
 
 class Blur(Operator):
@@ -129,6 +134,10 @@ class Blur(Operator):
         return Table(np.abs(transform(basis, self(impulse)) / transform(basis, impulse)) ** 2)
 
     @cached_property
+    def _peak_power(self) -> float:
+        return float(self._power.values.max())
+
+    @cached_property
     def _power(self) -> Table:
         return Table(np.abs(self._spectrum.values) ** 2)
 
@@ -152,11 +161,27 @@ class Blur(Operator):
         return by_cosines if self.boundary == "reflect" and self._is_mirror_symmetric else None
 
     def preconditioner(self, shift: float) -> Map:
+        """The periodic inverse, which fades into a constant at the frame, where it is wrong."""
+        flat = _FRAME_GAIN / (self._peak_power + float(shift))
+
         def apply(data: Array) -> Array:
-            gain = 1 / (self._power.like(data) + float(shift))
-            return filter_by_fourier(data, gain, self._fast_shape, self.range_shape)
+            gain, taper = 1 / (self._power.like(data) + float(shift)), self._taper.like(data)
+            inner = filter_by_fourier(taper * data, gain, self._fast_shape, self.range_shape)
+            return taper * inner + flat * (1 - taper * taper) * data
 
         return apply
+
+    @cached_property
+    def _taper(self) -> Table:
+        profiles = []
+        for size, width in zip(self.range_shape, self.psf.shape, strict=True):
+            depth = np.minimum(np.arange(size), np.arange(size)[::-1]) + 0.5
+            profiles.append(np.sin(np.pi / 2 * np.minimum(depth / (_TAPER * width), 1)))
+        return Table(reduce(np.multiply.outer, profiles))
+
+    @cached_property
+    def _has_close_preconditioner(self) -> bool:
+        return self.psf.ndim > 1 and bool(np.mean(self._taper.values**2) > _MOSTLY_INSIDE)
 
     def gram_diagonal(self, weights: np.ndarray) -> np.ndarray:
         squared = Blur(self.range_shape, self.psf**2, boundary=self.boundary)

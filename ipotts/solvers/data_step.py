@@ -50,7 +50,10 @@ class DataStep:
         precondition = system.preconditioner(shift)
         residual = -self._problem.residual(add_scaled(anchor, 1.0, correction)) - shift * dual
         direction, previous = 0.0, float("inf")
-        for remaining in reversed(range(_PRECONDITIONED_STEPS if precondition else _PLAIN_STEPS)):
+        steps = _PRECONDITIONED_STEPS if precondition else _PLAIN_STEPS
+        if system.weights is None and system.operator._has_close_preconditioner:
+            steps = 1
+        for remaining in reversed(range(steps)):
             gradient = precondition(residual) if precondition else residual
             size = dot(residual, gradient)
             direction = gradient + size / previous * direction
