@@ -17,6 +17,17 @@ Mapper: TypeAlias = Callable[[Callable[[Any], Any], Iterable[tuple[int, Any]]], 
 
 _TASKS_PER_THREAD = 2  # one running and one waiting: no worker idles, and memory stays bounded
 _CONNECT_SECONDS = 10
+# Nobody sees a local cluster's monitors, and they take the workers' time. So does Dask's default
+# environment, in which the allocator hands every freed array back to the system.
+_LEAN = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.nanny.pre-spawn-environ": {
+        f"{library}_NUM_THREADS": 1 for library in ("OMP", "MKL", "OPENBLAS")
+    },
+}
 
 
 @contextmanager
@@ -44,9 +55,8 @@ def _client(processes: int, scheduler: str | None) -> Iterator[Any]:
     distributed = require_dask("distributed")
     # A lost worker is replaced and its slice redone; what remains of it is reported per slice.
     quiet = {"logging": {"distributed": "critical"}}
-    unprofiled = {"distributed.worker.profile.enabled": False}  # nobody would see the samples
     with ExitStack() as stack:
-        stack.enter_context(require_dask("dask").config.set(quiet | unprofiled))
+        stack.enter_context(require_dask("dask").config.set(quiet | _LEAN))
         logger = logging.getLogger("distributed")
         stack.callback(logger.setLevel, logger.level)
         logger.setLevel(logging.CRITICAL)
