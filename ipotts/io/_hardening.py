@@ -68,13 +68,9 @@ def _fit(
     problem: Problem, powers: np.ndarray, outline: np.ndarray | None
 ) -> tuple[float, np.ndarray]:
     """The misfit, and the factors of the higher powers over that of the first."""
-    from scipy.optimize import nnls
-
     calibration = Calibration(problem, np.array([0.0, 1.0]), powers)
     calibration.anneal(_STEPS, outline)
-    columns = powers.reshape(len(powers), -1).T
-    # Fitted again, since the calibration allows negative terms and hardening has none.
-    factors = nnls(columns, problem.system(calibration.image).ravel())[0]
+    columns, factors = powers.reshape(len(powers), -1).T, calibration.factors
     paths = problem.system(_two_valued(calibration.image[0])[None]).ravel()
     if factors[0] <= 0 or not paths.any():
         return np.inf, np.zeros(2)

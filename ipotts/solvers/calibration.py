@@ -9,14 +9,15 @@ from ipotts.solvers.relaxation import Relaxation
 _EXCESS = 2.0  # the pressure, over the one that only just keeps the object from fading
 # Its least value. More keeps walls that no view runs along, but inflates an object with no outline.
 _FREE_PRESSURE, _CONFINED_PRESSURE = 0.5, 2.0
+_RESOLVED = 1e-4  # terms that differ by less are one term in single precision
 
 
 class Calibration(Relaxation):
-    """Finds the image and the factors θ of data B·levels[0] + Σ θ_k·terms[k] together.
+    """Finds the image and the factors θ ≥ 0 of data B·levels[0] + Σ θ_k·terms[k] together.
 
     Scarce data fit a grey image of any fainter shade, but nothing brighter than the true object
     once that has reached the upper level. A pressure on every pixel drives the image up to that
-    limit. The factors are eliminated exactly, by keeping the dual variable orthogonal to the terms.
+    limit. The factors are eliminated exactly in each step, by a projection of the dual variable.
 
     Attributes:
         factors: θ, after a run.
@@ -29,7 +30,9 @@ class Calibration(Relaxation):
         self._terms = terms.astype(problem.dtype)
         self._responses = np.array([self._precondition(term) for term in self._terms])
         self._responses /= self._stiffness
-        self._inverse = np.linalg.pinv([self._overlaps(one) for one in self._responses])
+        squares, axes = np.linalg.eigh([self._overlaps(one) for one in self._responses])
+        self._root = np.sqrt(np.maximum(squares, 0))[:, None] * axes.T
+        self._whitener = np.linalg.pinv(self._root.T, _RESOLVED)
         self.factors = np.zeros(len(terms))
         self._least_pressure = _FREE_PRESSURE
 
@@ -44,8 +47,10 @@ class Calibration(Relaxation):
         return super()._pull(push) + max(_EXCESS * price / area, self._least_pressure)
 
     def _follow_data(self, image: np.ndarray) -> None:
+        from scipy.optimize import nnls
+
         super()._follow_data(image)
-        self.factors = self._inverse @ self._overlaps(self._data_dual)
+        self.factors = nnls(self._root, self._whitener @ self._overlaps(self._data_dual))[0]
         for factor, response in zip(self.factors.tolist(), self._responses, strict=True):
             self._data_dual -= factor * response
 

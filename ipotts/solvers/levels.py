@@ -138,7 +138,7 @@ def _filled(problem: Problem, outline: np.ndarray | None, steps: int, levels: np
     low = levels[0]
     calibration = Calibration(problem, levels, -problem.residual(problem.zeros() + low)[None])
     calibration.anneal(steps, outline)
-    (factor,) = calibration.factors
+    factor = calibration.factors[0] or 1.0
     levels, image = (low + (values - low) / factor for values in (levels, calibration.image))
     relaxation = Relaxation(problem, levels, image)
     return Guess(relaxation.objective(), relaxation.image, levels)

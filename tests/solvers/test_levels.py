@@ -140,6 +140,18 @@ def test_calibration_finds_the_scale_from_either_side(outline, guess):
     assert calibration.factors == pytest.approx([guess], rel=0.02)
 
 
+def test_calibration_gives_no_term_a_negative_factor():
+    operator = Radon((64, 64), np.linspace(0, 90, 16))
+    paths = operator(perforated("box") / 40).astype(np.float32)
+    data = paths + 0.3 * paths**2  # hardening bends the other way
+    problem = describe(data, operator, None, None, None, None, None, "l2").problem()
+    terms = np.array([problem.data, problem.data**2])
+    calibration = Calibration(problem.with_changes(gamma=0.0), np.array([0, 1 / 40]), terms)
+    calibration.anneal(400, None)
+    assert calibration.factors[0] > 0.5
+    assert calibration.factors[1] == 0
+
+
 def test_a_measured_scan_from_thirty_degrees(data_dir):
     stem, views = data_dir / "htc2022" / "htc2022_ta_full", slice(400, 461)
     scan = ipotts.io.prepare(ipotts.io.read_scan(f"{stem}.mat", views=views)[0])
