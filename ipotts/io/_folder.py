@@ -44,7 +44,7 @@ def _run_name(file: Path) -> str:
 
 def _stack(path: Path, files: list[Path], open_file: Callable[[Path], StoredArray]) -> StoredArray:
     first = _first_readable(files, open_file)
-    notes = [f"stacked {len(files)} files, {files[0].name} to {files[-1].name}"]
+    notes = [f"stacked {len(files)} files, {files[0].name} to {files[-1].name}", *first.notes]
     counters = [numbers[-1] for numbers in map(_numbers, files) if numbers]
     steps = np.diff(counters)
     if steps.size and np.median(steps) == 1 and (gaps := np.flatnonzero(steps > 1)).size:

@@ -102,7 +102,8 @@ def read_frames(frame: Callable[[int, Window], np.ndarray], window: Window) -> n
     """Read a window of a stack whose first axis is stored frame by frame."""
     numbers = range(window[0].start, window[0].stop, window[0].step)
     # The copy lets go of the whole frame that a view would keep alive.
-    return np.stack([np.array(frame(number, window[1:])) for number in numbers])
+    frames = [np.array(frame(number, window[1:]), subok=True) for number in numbers]
+    return np.ma.stack(frames) if any(map(np.ma.isMA, frames)) else np.stack(frames)
 
 
 def keep_attributes(attributes: Mapping[str, Any]) -> dict[str, Any]:

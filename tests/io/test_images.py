@@ -200,6 +200,16 @@ def test_folder_is_read_in_natural_order(tmp_path):
     assert io.open_array(tmp_path)[:, 0, 0].tolist() == list(range(12))
 
 
+def test_folder_keeps_what_its_files_say_of_missing_pixels(tmp_path):
+    pixels = np.full((3, 4, 5, 2), 255, "u1")
+    pixels[[0, 2], 1, [2, 3], 1] = 0
+    for number, frame in enumerate(pixels):
+        Image.fromarray(frame).save(tmp_path / f"{number}.png")
+    image = io.read_image(tmp_path)
+    np.testing.assert_array_equal(np.ma.getmaskarray(image.values), pixels[..., 1] == 0)
+    assert "dropped the alpha channel" in image.notes
+
+
 class Trap:
     """Unpickling it creates a file."""
 
