@@ -7,6 +7,7 @@ import numpy as np
 from scipy.cluster.vq import kmeans2
 
 from ipotts.convex import Partition, elastica
+from ipotts.convex._problem import float_type
 
 # Each round is a whole run of `elastica`, and means that move by less than this share of their
 # distance change few labels.
@@ -33,7 +34,7 @@ def segment_with_curvature(
         gamma: The price of a pixel's width of boundary, in squared data units.
         curvature: The weight of squared curvature, in the same units.
         options: Passed to `convex.elastica`: `neighborhood`, `fixed`, `tol`, `max_iter`,
-            `progress`, `workers`, `device` and so on. Leave out those that were not given.
+            `progress`, `workers`, `device` and so on.
 
     Returns:
         The last run of `elastica`, with the `means` that it used, so that `means[labels]` is the
@@ -45,8 +46,7 @@ def segment_with_curvature(
     values = image[..., None] if channel_axis is None else np.moveaxis(image, channel_axis, -1)
     if values.ndim != 3:
         raise ValueError(f"`curvature` needs a 2D image, got a grid of shape {values.shape[:-1]}")
-    real = np.float32 if values.dtype == np.float32 else np.float64
-    values = values.astype(np.float64)
+    real, values = float_type(values), values.astype(np.float64)
     if bad := np.count_nonzero(~np.isfinite(values)):
         raise ValueError(f"the image must be finite, but {bad} of its values are not")
 

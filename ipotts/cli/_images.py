@@ -1,7 +1,7 @@
 """What `segment` and `deblur` share: one image or volume, or a stack slice by slice."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -46,7 +46,7 @@ def process_image(
         settings["channel_axis"] = None if axis is None else axis - 1
         shape, size = stored.shape[1:], stored.size // len(stored)
         stack = Stack(lambda part: list(stored[part]), numbers, shape, size, like=stored.dtype)
-        process_stack(run, source, stack, _Slice(solve), settings, scheduler, resume)
+        process_stack(run, source, stack, partial(_solve_slice, solve), settings, scheduler, resume)
         return
     refuse_stack_options(scheduler, resume, "`per_slice`")
     run.outputs.check_shape((len(numbers), *stored.shape[1:]), axis)
@@ -59,12 +59,8 @@ def process_image(
     deliver(run, result, source, settings, like=stored.dtype)
 
 
-@dataclass(frozen=True)
-class _Slice:
-    """Solves one slice; a class so that it can be sent to a worker."""
-
-    solve: Callable[..., Result]
-
-    def __call__(self, raw: np.ndarray, **settings: Any) -> tuple[Result, tuple[str, ...]]:
-        values, notes = mask_missing(raw)
-        return self.solve(as_floats(values), **settings), notes
+def _solve_slice(
+    solve: Callable[..., Result], raw: np.ndarray, **settings: Any
+) -> tuple[Result, tuple[str, ...]]:
+    values, notes = mask_missing(raw)
+    return solve(as_floats(values), **settings), notes

@@ -1,7 +1,6 @@
 """From the options of `tomo` to one prepared slice, or a stack of them."""
 
 import warnings
-from dataclasses import dataclass
 from functools import partial
 from operator import attrgetter
 from pathlib import Path
@@ -61,7 +60,7 @@ def process_scan(
     count = int(np.prod(projector.range_shape))
     stack = Stack(scan.read, numbers, projector.domain_shape, count, attrgetter("values"))
     corrections |= _shared_corrections(run, stack, corrections)
-    solve = _Slice(corrections, size, pixel_size)
+    solve = partial(_solve_slice, corrections, size=size, pixel_size=pixel_size)
     process_stack(run, source, stack, solve, settings, scheduler, resume, details | corrections)
 
 
@@ -107,14 +106,8 @@ def _reconstruct(
     return api.reconstruct(prepared.sinogram, projector, **settings)
 
 
-@dataclass(frozen=True)
-class _Slice:
-    """Prepares and solves one slice; a class so that it can be sent to a worker."""
-
-    corrections: dict[str, Any]
-    size: int | None
-    pixel_size: float | None
-
-    def __call__(self, sinogram: io.Sinogram, **settings: Any) -> tuple[Result, tuple[str, ...]]:
-        prepared = io.prepare(sinogram, **self.corrections)
-        return _reconstruct(prepared, self.size, self.pixel_size, **settings), prepared.notes
+def _solve_slice(
+    corrections: dict[str, Any], sinogram: io.Sinogram, **settings: Any
+) -> tuple[Result, tuple[str, ...]]:
+    prepared = io.prepare(sinogram, **corrections)
+    return _reconstruct(prepared, **settings), prepared.notes

@@ -15,13 +15,6 @@ _OVER_RELAXATION = 1.8
 _PAIR_SHARE = 0.4
 
 
-def pair_bytes_per_pixel(model: Model, tol: float) -> float:
-    """The memory of the multipliers that the tight relaxation needs."""
-    if dual_balls(model):
-        return 0
-    return len(model.metric.pairs) * len(model.shape) * np.dtype(working_type(tol)).itemsize
-
-
 class PrimalDual(SaddleSolver):
     """Alternate projected gradient steps on v and q.
 
@@ -49,7 +42,8 @@ class PrimalDual(SaddleSolver):
 
     @classmethod
     def bytes_per_pixel(cls, model: Model, tol: float) -> float:
-        return super().bytes_per_pixel(model, tol) + pair_bytes_per_pixel(model, tol)
+        flows = 0 if dual_balls(model) else len(model.metric.pairs) * len(model.shape)
+        return super().bytes_per_pixel(model, tol) + flows * np.dtype(working_type(tol)).itemsize
 
     def iterate(self, last: bool) -> None:
         relax = 1.0 if last else _OVER_RELAXATION  # a plain step ends on feasible fields

@@ -8,13 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ipotts.convex._driver import STOPPED
+from ipotts.convex._envelope.bounds import Candidate, evaluate, lower_bound
+from ipotts.convex._envelope.iteration import Iteration
+from ipotts.convex._envelope.program import Program
+from ipotts.convex._envelope.result import EnvelopeResult
 from ipotts.convex._result import relative_gap
 from ipotts.model.progress import progress_bar
-
-from .bounds import Candidate, evaluate, lower_bound
-from .iteration import Iteration
-from .program import Program
-from .result import EnvelopeResult
 
 _MAX_ITER = 20_000
 

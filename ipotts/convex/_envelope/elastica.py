@@ -8,16 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ipotts.convex._choice import check_run_options
-from ipotts.convex._problem import real_array
+from ipotts.convex._envelope.cells import Elastica, parts_per_pixel
+from ipotts.convex._envelope.grouping import vertex_terms
+from ipotts.convex._envelope.program import build_program
+from ipotts.convex._envelope.stages import Frame, segment_cells
+from ipotts.convex._envelope.terms import LARGEST, finite_array
+from ipotts.convex._problem import float_type, real_array
 from ipotts.convex._result import Partition, result_beside
 from ipotts.operators._runtime.device import place_for
 from ipotts.operators._runtime.threads import using_workers
-
-from .cells import Elastica, parts_per_pixel
-from .grouping import vertex_terms
-from .program import build_program
-from .stages import Frame, segment_cells
-from .terms import LARGEST, finite_array
 
 _TOL = 1e-3
 # Without curvature the relaxation is exact, and a few more iterations prove the labels optimal.
@@ -95,7 +94,7 @@ def elastica(
     check_run_options(tol, max_iter, callback)
     place_for(device, cost)
     original = cost
-    real = np.float32 if real_array(cost, "cost").dtype == np.float32 else np.float64
+    real = float_type(real_array(cost, "cost"))
     cost = finite_array(cost, "cost", "; to force a label, use `fixed`")
     if cost.ndim != 2 or not cost.size:
         raise ValueError(f"cost must be a 2D image with at least one pixel, got shape {cost.shape}")

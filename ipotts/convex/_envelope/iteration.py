@@ -15,11 +15,10 @@ skip it, so the time of an iteration follows the length of the boundaries, not t
 
 import numpy as np
 
+from ipotts.convex._envelope.program import Program
+from ipotts.convex._envelope.prox import Mixtures, project, projection_cost
 from ipotts.operators._runtime.jit import kernel
 from ipotts.operators._runtime.threads import for_ranges
-
-from .program import Program
-from .prox import Mixtures, project, projection_cost
 
 # ρ, below 2. Longer steps converge sooner but oscillate, which the means have to undo.
 _RELAXATION = 1.9

@@ -6,12 +6,11 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ipotts.convex._choice import check_run_options
+from ipotts.convex._envelope.driver import Record, Snapshot, solve
+from ipotts.convex._envelope.program import build_program
+from ipotts.convex._envelope.result import EnvelopeResult
+from ipotts.convex._envelope.terms import Terms
 from ipotts.operators._runtime.threads import using_workers
-
-from .driver import Record, Snapshot, solve
-from .program import build_program
-from .result import EnvelopeResult
-from .terms import Terms
 
 
 def minimize_envelope(

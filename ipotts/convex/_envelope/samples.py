@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ipotts.convex._envelope.layout import BINARY, Layout, Tables
 from ipotts.operators._runtime.jit import borrowing, inline
 from ipotts.operators._runtime.lanes import WIDTH, any_lane, load, lowest, splat, where
-
-from .layout import BINARY, Layout, Tables
 
 _LANE_BITS = WIDTH.bit_length() - 1
 _RANKS = np.arange(WIDTH, dtype=np.float64)

@@ -11,12 +11,11 @@ from typing import Any
 import numpy as np
 
 from ipotts.convex._driver import STOPPED
+from ipotts.convex._envelope.bounds import Candidate
+from ipotts.convex._envelope.driver import Record, Snapshot, solve
+from ipotts.convex._envelope.program import Program
+from ipotts.convex._envelope.rounding import round_cells, true_energy
 from ipotts.convex._result import Partition, relative_gap
-
-from .bounds import Candidate
-from .driver import Record, Snapshot, solve
-from .program import Program
-from .rounding import round_cells, true_energy
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ipotts.convex._envelope.program import Program
 from ipotts.operators._runtime.jit import borrowing, kernel
-
-from .program import Program
 
 
 @kernel
