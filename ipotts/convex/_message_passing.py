@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 
 from ipotts.convex._expansion import expand
-from ipotts.convex._fronts import choose_labels, send_messages, shear
+from ipotts.convex._messages import Graph, choose_labels, price_labels, send_messages
 from ipotts.convex._momentum import extrapolate
 from ipotts.convex._problem import Model, Problem
 from ipotts.convex._solver import Record, Solver
-from ipotts.model.neighborhood import neighbor_slices
+from ipotts.model.grid import Grid
+from ipotts.model.neighborhood import Neighborhood
+from ipotts.operators._runtime.jit import length_token
+from ipotts.operators._runtime.lanes import WIDTH
 from ipotts.operators._runtime.threads import for_ranges, using_workers
 
 # Carrying the messages on along their last change takes a third of the sweeps. More than this
@@ -20,15 +23,15 @@ _MOMENTUM = 0.8
 # A wider choice finds slightly lower energies on larger graphs.
 _DOUBT = 0.5
 _MOST_EXPANSION_ROUNDS = 2
-# Expansion moves take the time of two sweeps and leave about a third of the gap, so they are tried
-# as soon as the gap is within this factor of the tolerance.
+# Expansion moves take the time of a few sweeps and leave about a third of the gap, so they are
+# tried as soon as the gap is within this factor of the tolerance.
 _WITHIN_REACH = 2.5
 
 
 class MessagePassing(Solver):
     """Raise the dual bound by sweeps over the grid, and read labellings from the messages.
 
-    Arrays are in the sheared layout of `_fronts`, and count in `model.unit`.
+    Arrays are in the layout of `_messages`, and count in `model.unit`.
     """
 
     name = "message-passing"
@@ -36,34 +39,24 @@ class MessagePassing(Solver):
     limit = "message passing has stalled, as it can where the relaxation is not tight"
 
     def __init__(self, problem: Problem, tol: float) -> None:
-        model = self.model = problem.model
-        assert model.neighborhood is not None
-        self.grid = depth, height, width = (1, *model.shape)[-3:]
-        steps, metric = model.neighborhood.steps_3d, model.metric
-        used = np.all(np.abs(steps) < self.grid, axis=1)
-        used[0] |= not used.any()
-        self.skew = 1 + int(np.abs(steps[steps[:, 1] != 0, 2]).max(initial=0))
-        self.edges = self.skew, steps[used], model.neighborhood.weights[used]
-        self.metric = metric.matrix / metric.smallest, metric.is_ordered
-        self.weights = self._sheared(model.weights[:, None] * metric.smallest)[:, :, 0]
-        self.messages = np.zeros((depth, width, used.sum(), model.n_labels, height), np.float32)
-        self.previous = np.zeros(self.messages.shape, np.float32)
-        self.terms = np.zeros(depth * (width + self.skew * (height - 1)))
-        z, y, x = np.indices(self.grid, sparse=True)
-        self.places = ((z * width + (x + self.skew * y) % width) * height + y).reshape(-1, width)
         super().__init__(problem, tol)
+        self.graph = _graph(problem.model)
+        self.messages = np.zeros((len(self.graph.steps), len(self.costs)), np.float32)
+        self.previous = np.zeros(self.messages.shape, np.float32)
+        self.plausible = np.zeros((len(self.graph.vectors), self.graph.weights.size), np.uint8)
 
     @classmethod
     def bytes_per_pixel(cls, model: Model, tol: float) -> float:
         # Per label: two copies each of the costs and the messages. Per step: an expansion's graph.
         assert model.neighborhood is not None
         n_steps = len(model.neighborhood)
-        return model.n_labels * (17 + 8 * n_steps) + 24 * n_steps + 64
+        return model.n_labels * (16 + 8 * n_steps) + 24 * n_steps + 64
 
     def set_costs(self, problem: Problem) -> None:
         super().set_costs(problem)
-        self.costs = self._sheared(problem.excess)
-        self.plausible = np.zeros(self.costs.shape, bool)
+        by_pixel = problem.excess.swapaxes(1, 2)
+        self.costs = np.zeros(by_pixel.size + WIDTH)
+        np.divide(by_pixel, self.model.unit, out=self.costs[:-WIDTH].reshape(by_pixel.shape))
         self.lower, self.momentum, self.age = problem.offset, 0.0, 0
         self.polished_at: int | None = None
 
@@ -71,8 +64,11 @@ class MessagePassing(Solver):
         if self.age:
             fields = self.messages.ravel(), self.previous.ravel(), np.float32(self.momentum)
             for_ranges(extrapolate, self.messages.size, *fields, cost=0.3)
-        self._sweep(send_messages, 1, self.plausible, _DOUBT)
-        before, self.lower = self.lower, self._sweep(send_messages, -1, self.plausible, _DOUBT)
+        metric = self.model.metric
+        ordered = None if metric.is_potts else metric.is_ordered
+        options = ordered, self.plausible, _DOUBT, self.messages
+        self._sweep(send_messages, False, *options)
+        before, self.lower = self.lower, self._sweep(send_messages, True, *options)
         self.momentum = _MOMENTUM if self.age and self.lower > before else 0.0
         self.age += 1
 
@@ -92,52 +88,46 @@ class MessagePassing(Solver):
             # A single cut over all pixels is then exact, and its value is a bound as well.
             labels = (problem.excess[:, 0] == np.inf).astype(np.int32)
             expand(problem, labels, 1, problem.excess[:, 1] < np.inf)
-            record.offer_labels(labels, grid_energy(problem, labels))
+            record.offer_labels(labels, self._sweep(price_labels, labels.ravel()))
             record.lower = record.upper
             return
         for _ in range(_MOST_EXPANSION_ROUNDS):
             moved = 0
             for label in range(self.model.n_labels):
-                candidates = self.plausible[:, :, label].ravel()[self.places]
+                vector, lane = divmod(label, WIDTH)
+                candidates = (self.plausible[vector] & 1 << lane).reshape(labels.shape) != 0
                 moved += expand(problem, labels, label, candidates)
             if not moved:
                 break
-        record.offer_labels(labels, grid_energy(problem, labels))
+        record.offer_labels(labels, self._sweep(price_labels, labels.ravel()))
 
     def current_labels(self) -> np.ndarray:
         return self._decode()[0]
 
     def _decode(self) -> tuple[np.ndarray, float]:
-        labels = np.zeros(self.weights.shape, np.int32)
-        energy = self._sweep(choose_labels, labels)
-        return labels.ravel()[self.places], energy
+        labels = np.empty(self.graph.weights.shape, np.int32)
+        return labels, self._sweep(choose_labels, labels.ravel(), self.messages)
 
     def _sweep(self, kernel: Callable[..., None], *options: Any) -> float:
-        """Run `kernel` over all fronts in order, and return the energy that its terms sum to."""
-        fields = self.messages, self.costs, self.weights
-        arguments = self.terms, *options, *fields, *self.edges, *self.metric
-        work = self.messages.size * (2 if self.model.metric.is_ordered else self.model.n_labels)
+        """Run `kernel` over all rows in order, and return the energy that its terms sum to."""
+        terms = np.empty(len(self.graph.weights))
+        arguments = terms, *options, self.costs, self.graph
+        work = self.messages.size * (1 if self.model.metric.is_ordered else self.model.n_labels / 4)
         with using_workers(1):
-            for_ranges(kernel, len(self.terms), *arguments, cost=work / len(self.terms))
-        return self.problem.offset + self.model.unit * float(self.terms.sum())
-
-    def _sheared(self, field: np.ndarray) -> np.ndarray:
-        depth, height, width = self.grid
-        out = np.empty((depth, width, field.shape[1], height))
-        options = self.skew, 1 / self.model.unit
-        for_ranges(shear, len(field), out, field, *options, cost=3 * field[0].size)
-        return out
+            for_ranges(kernel, len(terms), *arguments, cost=work / len(terms))
+        return self.problem.offset + self.model.unit * float(terms.sum())
 
 
-def grid_energy(problem: Problem, labels: np.ndarray) -> float:
-    """The costs of `labels`, `(rows, width)`, plus the price of every edge between unequal ones."""
-    model = problem.model
+def _graph(model: Model) -> Graph:
+    """Without the steps that do not fit in the grid, which would only take a share of beliefs."""
     assert model.neighborhood is not None
-    energy = problem.offset + np.take_along_axis(problem.excess, labels[:, None], axis=1).sum()
-    labels, weights = labels.reshape(model.shape), model.weights.reshape(model.shape)
-    for step, omega in zip(model.neighborhood.steps, model.neighborhood.weights, strict=True):
-        here, there = neighbor_slices(step)
-        jumps = labels[here] != labels[there]
-        distances = model.metric.matrix[labels[here][jumps], labels[there][jumps]]
-        energy += 0.5 * omega * np.sum(distances * (weights[here][jumps] + weights[there][jumps]))
-    return float(energy)
+    steps, metric = model.neighborhood.steps, model.metric
+    used = np.all(np.abs(steps) < model.shape, axis=1)
+    used[0] |= not used.any()
+    grid = Grid(model.shape, Neighborhood(steps[used], model.neighborhood.weights[used]))
+    distances = np.pad(metric.matrix / metric.smallest, ((0, 0), (0, -model.n_labels % WIDTH)))
+    return Graph(
+        model.weights * (metric.smallest / model.unit),
+        *(grid.inside, grid.offsets, grid.weights, distances),
+        *(length_token(used.sum()), length_token(distances.shape[1] // WIDTH)),
+    )

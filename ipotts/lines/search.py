@@ -22,7 +22,6 @@ from ipotts.operators._runtime.lanes import WIDTH, any_lane, load, lowest, splat
 
 _LEAF_BITS = WIDTH.bit_length() - 1
 _FAN_BITS = 2  # four groups to a parent: wider costs more tests per opening, narrower more levels
-_MOST_UNROLLED_CHANNELS = 4
 _BATCH = WIDTH << _FAN_BITS  # a group's size; larger ones walk less often, with weaker bounds
 
 
@@ -34,11 +33,6 @@ class Workspace(NamedTuple):
     costs: np.ndarray  # G
     starts: np.ndarray  # where the last segment of the best partition starts, as floats
     stand_ins: np.ndarray  # per level of the tree and group
-
-
-def channel_token(channels: int) -> Any:
-    """Something of length `channels`. A tuple's length is known when compiling, which is faster."""
-    return (0,) * channels if channels <= _MOST_UNROLLED_CHANNELS else np.zeros(channels)
 
 
 @kernel

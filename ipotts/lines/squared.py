@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ipotts.lines.search import Workspace, channel_token, make_workspace, pad, search_long
-from ipotts.operators._runtime.jit import borrowing, kernel
+from ipotts.lines.search import Workspace, make_workspace, pad, search_long
+from ipotts.operators._runtime.jit import borrowing, kernel, length_token
 
 _ENDS_PER_CALL = 1 << 16  # so that Ctrl-C is heard; a multiple of the search's batch
 
@@ -26,7 +26,7 @@ def best_starts(
     found = np.zeros(n, bool)
     position = np.zeros(3, np.int64)
     while position[0] < n:
-        _advance(samples, weights, bounds, penalty, channel_token(channels), work, position, found)
+        _advance(samples, weights, bounds, penalty, length_token(channels), work, position, found)
     return np.flatnonzero(found)
 
 

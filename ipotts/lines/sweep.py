@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ipotts.lines.search import Workspace, channel_token, make_workspace, pad, search
+from ipotts.lines.search import Workspace, make_workspace, pad, search
 from ipotts.lines.sweep_cuda import DeviceSweep, Lines
 from ipotts.lines.viterbi import choose_levels
 from ipotts.model.neighborhood import Neighborhood, neighbor_slices
 from ipotts.operators._runtime.arrays import Array, on_device
-from ipotts.operators._runtime.jit import borrowing, kernel
+from ipotts.operators._runtime.jit import borrowing, kernel, length_token
 from ipotts.operators._runtime.threads import for_ranges
 
 # Neighbouring lines share cache lines, so this many are gathered and scattered together.
@@ -45,7 +45,7 @@ class Sweep:
         flat = (*targets.shape[:2], -1)
         bundles = self._lines, self._directions, self._strides, self._longest
         # Numba leaves out the branch of an argument that is None, which saves compiling it.
-        channels = channel_token(targets.shape[1]) if levels is None else None
+        channels = length_token(targets.shape[1]) if levels is None else None
         problem = penalty * self._weights, channels, levels
         cost = _NS_PER_SAMPLE * targets.size / len(self._lines)
         arrays = targets.reshape(flat), out.reshape(flat)

@@ -5,11 +5,13 @@ from functools import partial
 from typing import Any
 
 import numba
+import numpy as np
 
 _njit: Any = numba.njit  # its annotations leave out options that are used here
 
 # Lets loops vectorize, but keeps infinities and NaN meaningful.
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
+_MOST_UNROLLED = 4  # each length up to this is compiled anew
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
@@ -46,3 +48,8 @@ def borrowing(function: Callable[..., Any]) -> Any:
     """
     options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return _njit(error_model="numpy", _nrt=False, **options)(function)
+
+
+def length_token(length: int) -> Any:
+    """Something of this length. A tuple's length is known when compiling, which is faster."""
+    return (0,) * length if length <= _MOST_UNROLLED else np.zeros(length)

@@ -35,17 +35,25 @@ class _Model(models.PrimitiveModel):
         super().__init__(manager, kind, _VALUES if kind == _values else _FLAGS)
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> tuple[Any, Any]:
+    """A pointer to a vector of the array's own type, and that type."""
     data = cgutils.create_struct_proxy(kind)(context, builder, value=array).data
-    return builder.bitcast(builder.gep(data, [index]), _VALUES.as_pointer())
+    stored = ir.VectorType(context.get_value_type(kind.dtype), WIDTH)
+    return builder.bitcast(builder.gep(data, [index]), stored.as_pointer()), stored
+
+
+def _splat(builder: Any, value: Any) -> Any:
+    first = builder.insert_element(_VALUES(None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
 
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
-    """The values from flat position `index` of a contiguous float64 array."""
+    """The values from flat position `index` of a contiguous float32 or float64 array."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, array, *args), align=8)
+        address, _ = _address(context, builder, array, *args)
+        return builder.fpext(builder.load(address, align=4), _VALUES)
 
     return _values(array, types.intp), emit
 
@@ -55,7 +63,8 @@ def store(_: Any, array: Any, index: Any, values: Any) -> Any:
     """The reverse of `load`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _address(context, builder, array, *args[:2]), align=8)
+        address, stored = _address(context, builder, array, *args[:2])
+        builder.store(builder.fptrunc(args[2], stored), address, align=4)
 
     return types.void(array, types.intp, _values), emit
 
@@ -63,12 +72,13 @@ def store(_: Any, array: Any, index: Any, values: Any) -> Any:
 @intrinsic
 def splat(_: Any, value: Any) -> Any:
     """`value` in every lane."""
+    return _values(types.float64), lambda _, builder, __, args: _splat(builder, *args)
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = builder.insert_element(_VALUES(None), args[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
 
-    return _values(types.float64), emit
+@intrinsic
+def ranks(_: Any) -> Any:
+    """Each lane's number."""
+    return _values(), lambda *_: _VALUES([float(lane) for lane in range(WIDTH)])
 
 
 @intrinsic
@@ -89,6 +99,13 @@ def any_lane(_: Any, flags: Any) -> Any:
 
 
 @intrinsic
+def bits(_: Any, flags: Any) -> Any:
+    """The flags as a byte, the first lane lowest."""
+    byte = ir.IntType(WIDTH)
+    return types.uint8(_flags), lambda _, builder, __, args: builder.bitcast(args[0], byte)
+
+
+@intrinsic
 def lowest(_: Any, values: Any) -> Any:
     """The least value of all lanes."""
 
@@ -102,6 +119,18 @@ def lowest(_: Any, values: Any) -> Any:
         return builder.extract_element(least, ir.IntType(32)(0))
 
     return types.float64(_values), emit
+
+
+@intrinsic
+def first_lane(_: Any, values: Any, value: Any) -> Any:
+    """The number of the first lane that holds `value`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        equal = builder.fcmp_ordered("==", args[0], _splat(builder, args[1]))
+        lane = builder.cttz(builder.bitcast(equal, ir.IntType(WIDTH)), cgutils.false_bit)
+        return builder.zext(lane, ir.IntType(64))
+
+    return types.int64(_values, types.float64), emit
 
 
 def _define(operation: Any, operands: _Vector, result: _Vector, emit: Any) -> None:

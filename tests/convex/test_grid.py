@@ -80,3 +80,19 @@ def test_a_frustrated_problem_stalls_and_says_so():
     assert result.lower_bound <= relaxed + 1e-7 < 0.95 * best
     assert result.energy == pytest.approx(best)
     assert not result.converged and "stalled" in result.status
+
+
+@pytest.mark.parametrize("n_labels", [3, 8, 9, 21, 37])
+@pytest.mark.parametrize("interaction", ["potts", "linear", ("truncated", 10.5), "matrix"])
+def test_one_sweep_solves_a_chain_with_any_number_of_labels(rng, n_labels, interaction):
+    if interaction == "matrix":
+        interaction = reference.random_metric(rng, n_labels)
+    distances = reference.metric_matrix(interaction, n_labels)
+    costs, gamma = rng.random((n_labels, 1, 40)), 1 / distances.max()
+    best = costs[:, 0, 0]
+    for cost in costs[:, 0, 1:].T:
+        best = cost + (best + gamma * distances).min(axis=1)
+    options = {"interaction": interaction, "neighborhood": 4, "max_iter": 1, "tol": 0}
+    result = partition(costs, gamma, relaxation="grid", **options)
+    assert result.energy == pytest.approx(best.min(), rel=1e-9)
+    assert result.lower_bound == pytest.approx(best.min(), rel=1e-6)

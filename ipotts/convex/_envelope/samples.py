@@ -9,10 +9,9 @@ import numpy as np
 
 from ipotts.convex._envelope.layout import BINARY, Layout, Tables
 from ipotts.operators._runtime.jit import borrowing, inline
-from ipotts.operators._runtime.lanes import WIDTH, any_lane, load, lowest, splat, where
+from ipotts.operators._runtime.lanes import WIDTH, any_lane, first_lane, load, lowest, splat
 
 _LANE_BITS = WIDTH.bit_length() - 1
-_RANKS = np.arange(WIDTH, dtype=np.float64)
 # Row j holds bit j of each lane's number.
 _BITS = (np.arange(WIDTH) >> np.arange(_LANE_BITS)[:, None] & 1).astype(np.float64).ravel()
 
@@ -73,7 +72,6 @@ def lowest_sample(table: Any, slope: np.ndarray, level: float, shifts: np.ndarra
                 along = load(points, first_point + axis * count + start)
                 heights = heights - along * splat(slope[axis])
         if any_lane(heights < splat(level)):
-            level, best = lowest(heights), start
-            ranks = load(_RANKS, 0)
-            best += int(lowest(where(splat(level) < heights, splat(WIDTH), ranks)))
+            level = lowest(heights)
+            best = start + first_lane(heights, level)
     return best, level
