@@ -106,8 +106,7 @@ class Operator(ABC):
         """A cheap, positive definite approximation of (AAᵀ + shift)⁻¹ on data, or None."""
         return None
 
-    @cached_property
-    def _has_close_preconditioner(self) -> bool:
+    def _has_close_preconditioner(self, shift: float) -> bool:
         """Whether one step with it is as good as two."""
         return False
 

@@ -19,6 +19,8 @@ _BOUNDARIES = ("reflect", "wrap", "constant", "unknown")
 _TAPER = 0.5
 _FRAME_GAIN = 1.5  # in units of the inverse of the largest eigenvalue; stable below 2
 _MOSTLY_INSIDE = 0.85
+# Of the largest eigenvalue. At a smaller shift, saving the second step misplaces edges.
+_WELL_POSED = 0.02
 
 
 class Blur(Operator):
@@ -179,8 +181,11 @@ class Blur(Operator):
             profiles.append(np.sin(np.pi / 2 * np.minimum(depth / (_TAPER * width), 1)))
         return Table(reduce(np.multiply.outer, profiles))
 
+    def _has_close_preconditioner(self, shift: float) -> bool:
+        return shift > _WELL_POSED * self._peak_power and self._is_mostly_inside
+
     @cached_property
-    def _has_close_preconditioner(self) -> bool:
+    def _is_mostly_inside(self) -> bool:
         return self.psf.ndim > 1 and bool(np.mean(self._taper.values**2) > _MOSTLY_INSIDE)
 
     def gram_diagonal(self, weights: np.ndarray) -> np.ndarray:

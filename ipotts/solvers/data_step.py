@@ -51,7 +51,7 @@ class DataStep:
         residual = -self._problem.residual(add_scaled(anchor, 1.0, correction)) - shift * dual
         direction, previous = 0.0, float("inf")
         steps = _PRECONDITIONED_STEPS if precondition else _PLAIN_STEPS
-        if system.weights is None and system.operator._has_close_preconditioner:
+        if system.weights is None and system.operator._has_close_preconditioner(shift):
             steps = 1
         for remaining in reversed(range(steps)):
             gradient = precondition(residual) if precondition else residual

@@ -35,6 +35,12 @@ def test_the_default_reaches_the_true_image_s_energy(kind):
     assert energy_ratio(kind, "multiplier", 256, seed=7) <= 1
 
 
+def test_edges_are_placed_well_through_a_long_blur_with_little_noise():
+    cases = [simulate("motion", 0.01, 256, seed) for seed in range(20, 30)]
+    scores = [psnr(ipotts.reconstruct(data, blur, 8e-4).image, true) for true, blur, data in cases]
+    assert np.mean(scores) > 42.9
+
+
 @pytest.mark.parametrize(
     ("method", "kind", "limit"),
     [
