@@ -75,12 +75,15 @@ def test_equal_costs(method):
 
 
 def peak_bytes(costs, gamma, **options):
-    partition(costs[:, :4, :4], gamma, **options | {"max_iter": 1})  # compiling takes memory too
-    tracemalloc.start()
-    partition(costs, gamma, **options)
-    size = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return size
+    """The least of three runs, since compiling and Python's growing tables take memory too."""
+    partition(costs[:, :4, :4], gamma, **options | {"max_iter": 1})
+    sizes = []
+    for _ in range(3):
+        tracemalloc.start()
+        partition(costs, gamma, **options)
+        sizes.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    return min(sizes)
 
 
 @each_method
@@ -96,8 +99,7 @@ def test_memory_is_linear(rng, method):
 @each_method
 def test_memory_is_as_estimated(rng, method, monkeypatch):
     costs = rng.random((4, 48, 48))
-    # Twice, since Python's own tables can happen to grow during a run.
-    peak = min(peak_bytes(costs, 0.6, tol=1e-4, max_iter=180, **method) for _ in range(2))
+    peak = peak_bytes(costs, 0.6, tol=1e-4, max_iter=180, **method)
     monkeypatch.setattr(memory, "memory_limit", lambda: 1.6 * peak)
     partition(costs, 0.6, max_iter=1, **method)
     monkeypatch.setattr(memory, "memory_limit", lambda: 0.7 * peak)

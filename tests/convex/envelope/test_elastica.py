@@ -270,7 +270,8 @@ def test_memory_is_linear_in_pixels():
         return bytes_used / cost.size
 
     peak(4)  # compiling allocates too
-    assert peak(64) < 1.1 * peak(32) < 4000  # a weight for each sample would add 2,176 bytes
+    small, large = (min(peak(size), peak(size)) for size in (32, 64))  # and Python's tables grow
+    assert large < 1.1 * small < 4000  # a weight for each sample would add 2,176 bytes
 
 
 def test_device_arrays_in_give_device_arrays_out(monkeypatch):
