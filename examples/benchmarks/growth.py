@@ -30,10 +30,10 @@ def job(kind: str, size: int, ndim: int, channels: int | None) -> Work:
 
 
 def measured(work: Work) -> tuple[float, int, ipotts.Result]:
-    """The time, the peak memory and the result of one run."""
-    results = []
-    seconds, peak = timed(partial(peak_bytes, lambda: results.append(work())), 1, warm=False)
-    return seconds, peak, results[0]
+    """The time, the peak memory and the result. Tracing the memory would distort the time."""
+    peak = peak_bytes(work)
+    seconds, result = timed(work, 1, warm=False)
+    return seconds, peak, result
 
 
 def growth(size: int) -> Iterator[list[str]]:

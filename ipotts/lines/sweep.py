@@ -1,5 +1,6 @@
 """The exact solver on every line of every direction of an image."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,11 @@ from ipotts.operators._runtime.arrays import Array, on_device
 from ipotts.operators._runtime.jit import borrowing, kernel, length_token
 from ipotts.operators._runtime.threads import for_ranges
 
-# Neighbouring lines share cache lines, so this many are gathered and scattered together.
-_BUNDLE = 16
+# Neighbouring lines share cache lines, so they are gathered and scattered together. Wide bundles
+# stream from memory faster, and narrow ones divide more evenly among the threads.
+_NARROW, _WIDE, _LEAST_LINES_FOR_WIDE = 16, 64, 512
+_STRETCH = 8  # rows; more can compete for one set of the cache
+_SKEW = 16  # spare samples, which keep a bundle's lines out of each other's sets
 _NS_PER_SAMPLE = 10
 
 
@@ -24,7 +28,8 @@ class Sweep:
         self._weights = neighborhood.weights
         strides = np.cumprod([1, *grid[:0:-1]])[::-1]
         self._strides = neighborhood.steps @ strides
-        lines = [_bundled_lines(grid, step) for step in neighborhood.steps]
+        width = _WIDE if math.prod(grid) // max(grid) >= _LEAST_LINES_FOR_WIDE else _NARROW
+        lines = [_bundled_lines(grid, step, width) for step in neighborhood.steps]
         self._directions = np.repeat(np.arange(len(lines)), [len(bundles) for bundles in lines])
         self._lines = np.concatenate(lines)
         self._longest = max(grid)
@@ -54,12 +59,12 @@ class Sweep:
     def _unbundled(self) -> Lines:
         firsts, lengths = self._lines.swapaxes(0, 1).reshape(2, -1)
         used = lengths > 0
-        s = np.repeat(self._directions, _BUNDLE)[used]
+        s = np.repeat(self._directions, self._lines.shape[2])[used]
         return Lines(s, firsts[used], self._strides[s], lengths[used], self._weights[s])
 
 
-def _bundled_lines(grid: tuple[int, ...], step: np.ndarray) -> np.ndarray:
-    """The first pixel and the length of each line, (bundles, 2, _BUNDLE), padded with length 0."""
+def _bundled_lines(grid: tuple[int, ...], step: np.ndarray, width: int) -> np.ndarray:
+    """The first pixel and the length of each line, (bundles, 2, width), padded with length 0."""
     is_first = np.ones(grid, bool)
     is_first[neighbor_slices(step.tolist())[1]] = False
     firsts = np.flatnonzero(is_first)
@@ -71,8 +76,8 @@ def _bundled_lines(grid: tuple[int, ...], step: np.ndarray) -> np.ndarray:
         ],
         axis=0,
     )
-    lines = np.pad([firsts, lengths], ((0, 0), (0, -len(firsts) % _BUNDLE)))
-    return np.ascontiguousarray(lines.reshape(2, -1, _BUNDLE).swapaxes(0, 1))
+    lines = np.pad([firsts, lengths], ((0, 0), (0, -len(firsts) % width)))
+    return np.ascontiguousarray(lines.reshape(2, -1, width).swapaxes(0, 1))
 
 
 @borrowing
@@ -83,7 +88,7 @@ def _exchange(
     longest = 0
     for length in lines[1]:
         longest = max(longest, length)
-    stretch = longest if stride == 1 else _BUNDLE
+    stretch = longest if stride == 1 else _STRETCH
     for c in range(len(image)):
         for top in range(0, longest, stretch):
             for b in range(len(bundle)):  # a constant would be unrolled, at seconds of compiling
@@ -130,7 +135,7 @@ def _solve_bundles(
     targets: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    bundle = np.empty((lines.shape[2], targets.shape[1], longest + _BUNDLE), targets.dtype)
+    bundle = np.empty((lines.shape[2], targets.shape[1], longest + _SKEW), targets.dtype)
     work, chosen = make_workspace(longest, targets.shape[1]), np.empty(longest, np.int64)
     for i in range(start, stop):
         s = directions[i]

@@ -41,6 +41,12 @@ def test_every_line_is_solved_exactly(rng, shape, size, channels):
         assert line_energy(image, samples, 1, 2, price) == pytest.approx(least, rel=1e-5)
 
 
+def test_lines_in_wide_bundles_are_solved_exactly(rng):
+    for samples, image, price in swept(rng, (23, 24, 23), 6, 1, 5.0):
+        least = least_squares_by_recursion(samples, price)
+        assert line_energy(image, samples, 1, 2, price) == pytest.approx(least, rel=1e-5)
+
+
 def test_every_line_takes_its_best_levels(rng):
     levels, unbounded = np.array([[-1.0], [0.25], [1.0]]), (-np.inf, np.inf)
     for samples, image, price in swept(rng, (5, 6), 8, 1, 2.0, levels):
