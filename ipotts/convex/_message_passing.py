@@ -75,8 +75,8 @@ class MessagePassing(Solver):
     def certify(self, record: Record) -> None:
         record.lower = max(record.lower, self.lower)
         record.offer_labels(*self._decode())
-        near = record.gap <= _WITHIN_REACH * self.tol or self.model.n_labels == 2
-        if near and record.gap > self.tol and self.age and self.polished_at is None:
+        reach = np.inf if self.model.n_labels == 2 else _WITHIN_REACH * self.tol  # a cut is exact
+        if self.tol < record.gap <= reach and self.age and self.polished_at is None:
             self.polish(record)
 
     def polish(self, record: Record) -> None:

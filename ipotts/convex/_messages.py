@@ -70,7 +70,7 @@ def send_messages(
                     floor = _offer(graph, messages, edge, share, belief, offer)
                     if ordered is not None:
                         if ordered:
-                            _spread_linearly(offer, spare, price)
+                            _spread_linearly(graph, offer, spare, price)
                         else:
                             _spread_by_matrix(graph, offer, spare, price)
                     _send(graph, messages, edge, offer, floor, largest * price)
@@ -222,16 +222,17 @@ def _send(
 
 
 @borrowing
-def _spread_linearly(offer: np.ndarray, spare: np.ndarray, price: float) -> None:
-    """offer_j ← min_i (offer_i + price·|i − j|): from below, within each vector, and from above."""
+def _spread_linearly(graph: Graph, offer: np.ndarray, spare: np.ndarray, price: float) -> None:
+    """offer_j ← min_i (offer_i + price·σ_ij): from below, within each vector, and from above.
+
+    Between vectors σ_ij is taken as |i − j|, which `_send` then truncates.
+    """
     ramp, stride = splat(price) * lanes.ranks(), WIDTH * price
     below = above = np.inf
     for first in range(0, len(offer), WIDTH):
         least = splat(below) + ramp
-        for i in range(WIDTH):
-            jump = ramp - splat(i * price)
-            jump = _lesser(jump, splat(0.0) - jump)
-            least = _lesser(splat(offer[np.uint64(first + i)]) - jump, least)
+        for i in range(first, min(first + WIDTH, len(graph.distances))):
+            least = _lesser(_by_way_of(graph, offer, i, first, price), least)
         store(spare, first, least)
         below = min(below, lowest(load(offer, first) - ramp)) + stride
     for first in range(len(offer) - WIDTH, -1, -WIDTH):
@@ -248,6 +249,11 @@ def _spread_by_matrix(graph: Graph, offer: np.ndarray, spare: np.ndarray, price:
     for first in range(0, len(offer), WIDTH):
         least = splat(np.inf)
         for i in range(len(graph.distances)):
-            jump = splat(price) * load(graph.distances, i * len(offer) + first)
-            least = _lesser(splat(spare[i]) + jump, least)
+            least = _lesser(_by_way_of(graph, spare, i, first, price), least)
         store(offer, first, least)
+
+
+@borrowing
+def _by_way_of(graph: Graph, offer: np.ndarray, i: int, first: int, price: float) -> Any:
+    """offer_i + price·σ_ij, for the vector of labels j from `first`."""
+    return splat(offer[np.uint64(i)]) + splat(price) * load(graph.distances, i * len(offer) + first)
