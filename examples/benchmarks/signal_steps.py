@@ -39,7 +39,9 @@ def main(small: bool = False) -> None:
     print_table(
         "Steps in a signal (1 thread each)",
         ["samples", "segments", "ipotts (ms)", "FPOP (ms)", "speed-up", "energy over FPOP's"],
-        against_fpop([(n, 20), (n, 1), (n, n // 100), (n // 10, 20)]),
+        against_fpop(
+            [(n, 20), (n, 1), (n, n // 100), (n // 10, 20), (n // 100, 20), (n // 1000, 5)]
+        ),
     )
 
 
