@@ -5,7 +5,7 @@ from numbers import Integral
 
 import numpy as np
 
-from ipotts.operators._runtime.memory import require_memory
+from ipotts.runtime.memory import require_memory
 
 __all__ = ["random_shapes", "shepp_logan"]
 

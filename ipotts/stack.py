@@ -12,8 +12,8 @@ from ipotts.api._layout import arrange
 from ipotts.api._options import check_gamma
 from ipotts.model.result import Result
 from ipotts.operators import as_operator
-from ipotts.operators._runtime.arrays import to_host
-from ipotts.operators._runtime.blas import serial_blas
+from ipotts.runtime.arrays import to_host
+from ipotts.runtime.blas import serial_blas
 
 __all__ = ["reconstruct_stack", "shared_settings"]
 

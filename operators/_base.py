@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ipotts.operators._checks import Shape, as_floats
-from ipotts.operators._runtime.arrays import Array, beside, namespace, on_device, to_host
+from ipotts.runtime.arrays import Array, beside, namespace, on_device, to_host
+from ipotts.runtime.checks import Shape, as_floats
 
 Map = Callable[[Array], Array]
 

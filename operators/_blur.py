@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 
 from ipotts.operators._base import Map, Operator
-from ipotts.operators._checks import Shape, as_floats, as_shape
 from ipotts.operators._correlation import correlate, direct_passes
 from ipotts.operators._psf import gaussian_psf, motion_psf
-from ipotts.operators._runtime.arrays import Array, Table, namespace, on_device, to_host
-from ipotts.operators._runtime.transforms import filter_by_cosines, filter_by_fourier, transform
+from ipotts.runtime.arrays import Array, Table, namespace, on_device, to_host
+from ipotts.runtime.checks import Shape, as_floats, as_shape
+from ipotts.runtime.transforms import filter_by_cosines, filter_by_fourier, transform
 
 _BOUNDARIES = ("reflect", "wrap", "constant", "unknown")
 # Of the PSF's width. A narrower taper lets the frame's errors shorten every step, and a wider one

@@ -4,8 +4,8 @@ from functools import reduce
 
 import numpy as np
 
-from ipotts.operators._runtime.jit import fast_kernel
-from ipotts.operators._runtime.threads import for_ranges
+from ipotts.runtime.jit import fast_kernel
+from ipotts.runtime.threads import for_ranges
 
 _MOST_TAPS = 160  # over all passes; about what two FFTs cost for each pixel
 _NS_PER_TAP = 0.06

@@ -9,10 +9,10 @@ import numpy as np
 
 from ipotts.operators import _fan_kernels as kernels
 from ipotts.operators._base import Map
-from ipotts.operators._checks import as_number
 from ipotts.operators._fan_cuda import Pass
-from ipotts.operators._runtime.arrays import Array, beside, to_host
 from ipotts.operators._tomography import Projector, as_sinogram
+from ipotts.runtime.arrays import Array, beside, to_host
+from ipotts.runtime.checks import as_number
 
 # A view is taken in one pass while all its rays lie this close to vertical, or to horizontal.
 # Wider fans take two passes, since accuracy falls as rays graze the rows.

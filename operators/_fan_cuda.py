@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ipotts.operators._checks import Shape
 from ipotts.operators._fan_kernels import Plan
-from ipotts.operators._runtime.arrays import Array, Table, namespace
-from ipotts.operators._runtime.cuda import Source
+from ipotts.runtime.arrays import Array, Table, namespace
+from ipotts.runtime.checks import Shape
+from ipotts.runtime.cuda import Source
 
 SOURCE = Source(__file__)
 

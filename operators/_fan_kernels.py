@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipotts.operators._checks import Shape
-from ipotts.operators._runtime.jit import fast_kernel, inline, kernel
-from ipotts.operators._runtime.threads import for_ranges
 from ipotts.operators._transpose import add_transposed, transposed
+from ipotts.runtime.checks import Shape
+from ipotts.runtime.jit import fast_kernel, inline, kernel
+from ipotts.runtime.threads import for_ranges
 
 _ROWS_PER_BLOCK = 8  # back-projected together, so that a view is read from cache
 _NS_PER_EDGE = 1.0

@@ -6,7 +6,7 @@ continues, if it is an ellipse, and whether it is one shows in how well the edge
 
 import numpy as np
 
-from ipotts.operators._checks import Shape
+from ipotts.runtime.checks import Shape
 
 _EDGE_HEIGHT = 0.04  # of the sinogram's peak: above the noise, and still near the true edge
 _LEAST_VIEWS = 6  # an ellipse has five unknowns, and a fit must be able to fail

@@ -5,8 +5,8 @@ from functools import reduce
 
 import numpy as np
 
-from ipotts.operators._checks import as_number
-from ipotts.operators._runtime.memory import require_memory
+from ipotts.runtime.checks import as_number
+from ipotts.runtime.memory import require_memory
 
 _GAUSSIAN_REACH = 4.0  # in standard deviations, as in scipy.ndimage
 _STREAK_SAMPLES_PER_PIXEL = 64

@@ -8,10 +8,10 @@ import numpy as np
 
 from ipotts.operators import _radon_kernels as kernels
 from ipotts.operators._base import Map, Operator
-from ipotts.operators._checks import as_shape
 from ipotts.operators._radon_cuda import Pass
-from ipotts.operators._runtime.arrays import Array, beside
 from ipotts.operators._tomography import Projector, as_sinogram
+from ipotts.runtime.arrays import Array, beside
+from ipotts.runtime.checks import as_shape
 
 # Between the widths of bins and pixels. The footprint of a wider bin would fill the memory.
 _MOST_RATIO = 500

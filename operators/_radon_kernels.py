@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipotts.operators._checks import Shape
-from ipotts.operators._runtime.jit import fast_kernel, inline
-from ipotts.operators._runtime.threads import for_ranges
 from ipotts.operators._transpose import add_transposed, transposed
+from ipotts.runtime.checks import Shape
+from ipotts.runtime.jit import fast_kernel, inline
+from ipotts.runtime.threads import for_ranges
 
 # Interpolating on the fine line adds a blur of variance 1 / (3·PHASES²), 3 % of a bin's own.
 PHASES = 8

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ipotts.operators._base import Map, Operator
-from ipotts.operators._checks import as_floats, as_shape
-from ipotts.operators._runtime.arrays import Array, Table, namespace, to_host
-from ipotts.operators._runtime.transforms import transform
+from ipotts.runtime.arrays import Array, Table, namespace, to_host
+from ipotts.runtime.checks import as_floats, as_shape
+from ipotts.runtime.transforms import transform
 
 
 def _as_mask(mask: Any) -> np.ndarray:

@@ -11,11 +11,11 @@ from typing import Any, Protocol, Self
 import numpy as np
 
 from ipotts.operators._base import Map, Operator
-from ipotts.operators._checks import Shape, as_count, as_floats, as_number, as_shape
 from ipotts.operators._outline import fit_ellipse, shadow_edges
-from ipotts.operators._runtime.arrays import Array, Table, namespace, on_device, to_host
-from ipotts.operators._runtime.memory import require_memory
-from ipotts.operators._runtime.transforms import transform
+from ipotts.runtime.arrays import Array, Table, namespace, on_device, to_host
+from ipotts.runtime.checks import Shape, as_count, as_floats, as_number, as_shape
+from ipotts.runtime.memory import require_memory
+from ipotts.runtime.transforms import transform
 
 # A gap of more than this many typical steps is a missing wedge, which no view should fill.
 _WIDEST_GAP = 4.0

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ipotts.operators._runtime.jit import kernel
-from ipotts.operators._runtime.threads import for_ranges
+from ipotts.runtime.jit import kernel
+from ipotts.runtime.threads import for_ranges
 
 _TILE = 8  # rows a power of two apart share a cache set, which holds about this many
 

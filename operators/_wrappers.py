@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ipotts.operators._base import Map, Operator
-from ipotts.operators._checks import Shape, as_floats, as_shape
+from ipotts.runtime.checks import Shape, as_floats, as_shape
 
 
 class _Functions(Operator):

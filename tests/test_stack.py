@@ -11,8 +11,8 @@ from distributed import Client, LocalCluster
 import ipotts
 from ipotts import io, phantoms
 from ipotts.operators import Blur, Radon
-from ipotts.operators._runtime.blas import serial_blas
-from ipotts.operators._runtime.threads import worker_count
+from ipotts.runtime.blas import serial_blas
+from ipotts.runtime.threads import worker_count
 from ipotts.stack import shared_settings
 
 RADON = Radon((24, 24), np.arange(0, 180, 15.0))

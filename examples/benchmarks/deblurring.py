@@ -10,8 +10,8 @@ from _peers import total_variation
 from skimage import data, transform
 
 import ipotts
-from ipotts.operators._runtime.threads import available_cores, using_workers
 from ipotts.phantoms import random_shapes
+from ipotts.runtime.threads import available_cores, using_workers
 
 WEIGHTS = 0.03, 0.1, 0.2, 0.4, 0.8, 1.6  # in units of the noise
 

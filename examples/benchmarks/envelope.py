@@ -14,7 +14,7 @@ from skimage import data, transform
 from ipotts import convex
 from ipotts.convex._envelope.cells import Elastica
 from ipotts.convex._envelope.grouping import vertex_terms
-from ipotts.operators._runtime.threads import available_cores
+from ipotts.runtime.threads import available_cores
 
 PAPER_SHAPE = 256, 216
 PAPER_WEIGHTS = [(1, 0), (0.1, 0.5), (0.1, 2), (0.1, 4), (0.1, 8)]

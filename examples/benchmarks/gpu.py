@@ -10,9 +10,9 @@ from _measure import print_table, timed
 
 import ipotts
 from ipotts.operators import Blur, FanBeam, Operator, Radon
-from ipotts.operators._runtime.arrays import to_host
-from ipotts.operators._runtime.device import NoDeviceError, require_cupy
-from ipotts.operators._runtime.threads import available_cores
+from ipotts.runtime.arrays import to_host
+from ipotts.runtime.device import NoDeviceError, require_cupy
+from ipotts.runtime.threads import available_cores
 
 Case = tuple[str, Callable[[Any], Any], np.ndarray]  # a name, a function and its input
 

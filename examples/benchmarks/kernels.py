@@ -15,7 +15,7 @@ from ipotts import convex
 from ipotts.lines.sweep import Sweep
 from ipotts.model.neighborhood import make_neighborhood
 from ipotts.operators import FanBeam, Radon
-from ipotts.operators._runtime.threads import using_workers
+from ipotts.runtime.threads import using_workers
 from ipotts.solvers.consensus import _update
 
 VIEWS, LABELS, STEPS = 60, 8, 50

@@ -9,7 +9,7 @@ from _measure import print_table, timed
 from skimage import data, transform
 
 import ipotts
-from ipotts.operators._runtime.threads import available_cores
+from ipotts.runtime.threads import available_cores
 
 
 def against_pottslab(shape: tuple[int, int]) -> Iterator[list[str]]:

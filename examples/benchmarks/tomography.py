@@ -10,8 +10,8 @@ from _measure import print_table, timed
 from _peers import astra_projector, sirt, total_variation
 
 import ipotts
-from ipotts.operators._runtime.threads import available_cores, using_workers
 from ipotts.phantoms import shepp_logan
+from ipotts.runtime.threads import available_cores, using_workers
 
 
 def projections(size: int) -> Iterator[list[str]]:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ipotts.api._layout import Layout
-from ipotts.operators._checks import as_floats
-from ipotts.operators._runtime.arrays import to_host
+from ipotts.runtime.arrays import to_host
+from ipotts.runtime.checks import as_floats
 
 
 def check_bounds(bounds: Any, layout: Layout) -> np.ndarray | None:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ipotts.operators import Identity, Operator, as_operator
-from ipotts.operators._checks import Shape, as_count, as_floats, as_shape
-from ipotts.operators._runtime.arrays import Array, namespace, to_host
+from ipotts.runtime.arrays import Array, namespace, to_host
+from ipotts.runtime.checks import Shape, as_count, as_floats, as_shape
 
 
 @dataclass(frozen=True)

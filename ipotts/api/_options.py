@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ipotts.operators._checks import as_count, as_number
+from ipotts.runtime.checks import as_count, as_number
 from ipotts.solvers.continuation import Continuation
 from ipotts.solvers.loop import EFFORTS, Method
 from ipotts.solvers.multiplier import Multiplier

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from ipotts.api._task import Task
-from ipotts.model.progress import progress_bar
 from ipotts.model.result import Result
 from ipotts.operators import dot_test
-from ipotts.operators._checks import as_count
-from ipotts.operators._runtime.arrays import Array, beside
-from ipotts.operators._runtime.device import place_for
-from ipotts.operators._runtime.threads import using_workers
+from ipotts.runtime.arrays import Array, beside
+from ipotts.runtime.checks import as_count
+from ipotts.runtime.device import place_for
+from ipotts.runtime.progress import progress_bar
+from ipotts.runtime.threads import using_workers
 from ipotts.solvers.exact import ExactSolver, is_line
 from ipotts.solvers.iterative import IterativeSolver
 from ipotts.solvers.loop import Monitor

@@ -13,10 +13,10 @@ from ipotts.model.grid import Grid
 from ipotts.model.neighborhood import make_neighborhood
 from ipotts.model.problem import Problem
 from ipotts.model.system import System
-from ipotts.operators._checks import as_count, as_floats
-from ipotts.operators._runtime.arrays import Array, namespace, to_host
-from ipotts.operators._runtime.memory import require_memory
-from ipotts.operators._runtime.sums import dot
+from ipotts.runtime.arrays import Array, namespace, to_host
+from ipotts.runtime.checks import as_count, as_floats
+from ipotts.runtime.memory import require_memory
+from ipotts.runtime.sums import dot
 
 _MOST_PIXELS = 2**31 - 1  # labels are 32-bit
 _LARGEST_VALUE = 1e100  # sums of squares must stay finite

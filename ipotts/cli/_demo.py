@@ -14,7 +14,7 @@ from ipotts.cli._results import deliver, on_host
 from ipotts.cli._run import Run
 from ipotts.model.figure import PANEL_INCHES, show_array
 from ipotts.operators import Radon
-from ipotts.operators._runtime.threads import using_workers
+from ipotts.runtime.threads import using_workers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -59,7 +59,7 @@ def prompt_interrupt() -> Iterator[None]:
 
 def _exit_now() -> None:
     try:
-        if atomic := sys.modules.get("ipotts.model.atomic"):  # else nothing is being written
+        if atomic := sys.modules.get("ipotts.runtime.atomic"):  # else nothing is being written
             atomic.discard_drafts()
         os.write(2, b"\nipotts: interrupted\n")
     finally:

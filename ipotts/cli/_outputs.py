@@ -89,7 +89,7 @@ class Outputs:
         """
         from ipotts.io import write_array, write_table
         from ipotts.io._csv import DELIMITERS
-        from ipotts.model.atomic import atomic_path
+        from ipotts.runtime.atomic import atomic_path
 
         def write_output(draft: Path) -> Iterable[str] | None:
             if result is not None and draft.suffix.lower() == ".npz":

@@ -11,7 +11,7 @@ import numpy as np
 from ipotts.cli._run import Run
 from ipotts.model.figure import draw_result
 from ipotts.model.result import Result
-from ipotts.operators._runtime.arrays import to_host
+from ipotts.runtime.arrays import to_host
 
 _AXES = ("slice", "row", "column")
 

@@ -19,11 +19,11 @@ from ipotts.cli._results import choices, on_host
 from ipotts.cli._run import COMPILING, Run, on_compile, on_warning
 from ipotts.io._stored import FileError
 from ipotts.model.figure import draw_result
-from ipotts.model.progress import progress_bar
 from ipotts.model.result import Result
-from ipotts.operators._runtime.blas import serial_blas
-from ipotts.operators._runtime.memory import memory_limit
-from ipotts.operators._runtime.threads import available_cores
+from ipotts.runtime.blas import serial_blas
+from ipotts.runtime.memory import memory_limit
+from ipotts.runtime.progress import progress_bar
+from ipotts.runtime.threads import available_cores
 from ipotts.stack import pool, representative, require_dask, sample_positions
 
 Solver = Callable[..., tuple[Result, Sequence[str]]]

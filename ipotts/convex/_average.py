@@ -6,7 +6,7 @@ and their mean is far nearer the centre than any of them.
 
 import numpy as np
 
-from ipotts.operators._runtime.arrays import namespace
+from ipotts.runtime.arrays import namespace
 
 # Shorter runs gain too little to pay for the memory and the second certificate.
 _FIRST_ITERATION = 150

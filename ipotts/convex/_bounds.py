@@ -9,8 +9,8 @@ import numpy as np
 from ipotts.convex._differences import add_gradient, add_squares, copy_rows, subtract_divergence
 from ipotts.convex._pair_projection import pair_list, support
 from ipotts.convex._problem import Model, Problem
-from ipotts.operators._runtime.jit import fast_kernel, inline, kernel
-from ipotts.operators._runtime.threads import for_ranges
+from ipotts.runtime.jit import fast_kernel, inline, kernel
+from ipotts.runtime.threads import for_ranges
 
 
 def uses_level_sets(model: Model) -> bool:

@@ -11,7 +11,7 @@ from ipotts.convex._primal_dual import PrimalDual
 from ipotts.convex._problem import Model
 from ipotts.convex._smooth_dual import SmoothDual
 from ipotts.convex._solver import Solver
-from ipotts.operators._runtime.memory import require_memory
+from ipotts.runtime.memory import require_memory
 
 _SOLVERS: dict[str, tuple[type[Solver], ...]] = {
     "tight": (PrimalDual, Dykstra),

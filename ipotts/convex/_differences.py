@@ -6,7 +6,7 @@ scales each axis. A vector field's component along an axis is 0 at that axis's f
 
 import numpy as np
 
-from ipotts.operators._runtime.jit import inline
+from ipotts.runtime.jit import inline
 
 
 @inline

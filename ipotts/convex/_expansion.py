@@ -4,8 +4,8 @@ import numpy as np
 
 from ipotts.convex._min_cut import sink_side
 from ipotts.convex._problem import Problem
-from ipotts.operators._runtime.jit import kernel
-from ipotts.operators._runtime.threads import for_ranges
+from ipotts.runtime.jit import kernel
+from ipotts.runtime.threads import for_ranges
 
 
 def expand(problem: Problem, labels: np.ndarray, label: int, candidates: np.ndarray) -> int:

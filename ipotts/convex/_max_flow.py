@@ -5,7 +5,7 @@ import numpy as np
 from ipotts.convex._differences import subtract_divergence
 from ipotts.convex._problem import Problem
 from ipotts.convex._saddle import SADDLE_ARRAYS, SaddleSolver
-from ipotts.operators._runtime.jit import fast_kernel
+from ipotts.runtime.jit import fast_kernel
 
 
 class MaxFlow(SaddleSolver):

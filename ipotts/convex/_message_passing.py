@@ -12,9 +12,9 @@ from ipotts.convex._problem import Model, Problem
 from ipotts.convex._solver import Record, Solver
 from ipotts.model.grid import Grid
 from ipotts.model.neighborhood import Neighborhood
-from ipotts.operators._runtime.jit import length_token
-from ipotts.operators._runtime.lanes import WIDTH
-from ipotts.operators._runtime.threads import for_ranges, using_workers
+from ipotts.runtime.jit import length_token
+from ipotts.runtime.lanes import WIDTH
+from ipotts.runtime.threads import for_ranges, using_workers
 
 # Carrying the messages on along their last change takes a third of the sweeps. More than this
 # makes the bound swing.

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ipotts.operators._runtime import lanes
-from ipotts.operators._runtime.jit import borrowing, kernel
-from ipotts.operators._runtime.lanes import WIDTH, load, lowest, splat, store, where
+from ipotts.runtime import lanes
+from ipotts.runtime.jit import borrowing, kernel
+from ipotts.runtime.lanes import WIDTH, load, lowest, splat, store, where
 
 # Messages are float32, rounded towards 0. One that is too small still proves the bound.
 _ROUND_DOWN = 1 - 2.0**-23

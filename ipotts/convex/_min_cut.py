@@ -6,7 +6,7 @@ other's reverse. SciPy's maximum flow takes whole numbers only, and cannot be in
 
 import numpy as np
 
-from ipotts.operators._runtime.jit import kernel
+from ipotts.runtime.jit import kernel
 
 # Between two exact measurements of the heights, this many nodes are discharged for each node of
 # the graph. Fewer waste time on measuring; more let flow wander where it cannot drain.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ipotts.operators._runtime.jit import fast_kernel
+from ipotts.runtime.jit import fast_kernel
 
 
 @fast_kernel

@@ -11,10 +11,10 @@ from ipotts.convex._choice import check_run_options, choose_solver
 from ipotts.convex._driver import Iterate, Run
 from ipotts.convex._problem import float_type, make_model, make_problem, real_array
 from ipotts.convex._result import Partition, result_beside
-from ipotts.model.progress import progress_bar
-from ipotts.operators._runtime.arrays import on_device, to_host
-from ipotts.operators._runtime.device import place_for
-from ipotts.operators._runtime.threads import using_workers
+from ipotts.runtime.arrays import on_device, to_host
+from ipotts.runtime.device import place_for
+from ipotts.runtime.progress import progress_bar
+from ipotts.runtime.threads import using_workers
 
 
 def partition(

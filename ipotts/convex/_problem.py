@@ -15,7 +15,7 @@ import numpy as np
 
 from ipotts.convex._metric import Metric, make_metric
 from ipotts.model.neighborhood import Neighborhood, make_neighborhood, relative_spacing
-from ipotts.operators._runtime.arrays import to_host
+from ipotts.runtime.arrays import to_host
 
 RELAXATIONS = ("tight", "simple", "frobenius", "grid")
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ipotts.operators._runtime.arrays import Array, beside, to_host
+from ipotts.runtime.arrays import Array, beside, to_host
 
 # A pixel is decided when one label holds this much of it, the threshold of Chambolle, Cremers
 # and Pock (2012).

@@ -10,8 +10,8 @@ import numpy as np
 
 from ipotts.convex._pair_projection import pair_list, support
 from ipotts.convex._problem import RELAXATIONS, Model, Problem
-from ipotts.operators._runtime.jit import inline, kernel
-from ipotts.operators._runtime.threads import for_ranges, using_workers
+from ipotts.runtime.jit import inline, kernel
+from ipotts.runtime.threads import for_ranges, using_workers
 
 _SIMPLE, _FROBENIUS = RELAXATIONS.index("simple"), RELAXATIONS.index("frobenius")
 # Cuts through the cumulative shares separate mixtures in which no label has a majority. More

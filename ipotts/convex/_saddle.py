@@ -14,8 +14,8 @@ from ipotts.convex._primal_steps import level_set_step, simplex_step
 from ipotts.convex._problem import Model, Problem
 from ipotts.convex._solver import Record, Solver
 from ipotts.convex._steps_cuda import launch_twin
-from ipotts.operators._runtime.arrays import Array, beside, on_device, to_host
-from ipotts.operators._runtime.threads import for_ranges
+from ipotts.runtime.arrays import Array, beside, on_device, to_host
+from ipotts.runtime.threads import for_ranges
 
 # float32 halves the time and the memory, but its gaps level off near 1e-6.
 _LEAST_FLOAT32_TOL = 5e-5

@@ -14,10 +14,10 @@ from ipotts.convex._means import Pixels, automatic_gamma, make_pixels, starting_
 from ipotts.convex._problem import check_gamma, float_type, make_model, make_problem, real_array
 from ipotts.convex._result import Partition, result_beside
 from ipotts.convex._solver import Record
-from ipotts.model.progress import progress_bar
-from ipotts.operators._runtime.arrays import on_device, to_host
-from ipotts.operators._runtime.device import place_for
-from ipotts.operators._runtime.threads import using_workers
+from ipotts.runtime.arrays import on_device, to_host
+from ipotts.runtime.device import place_for
+from ipotts.runtime.progress import progress_bar
+from ipotts.runtime.threads import using_workers
 
 # While the means still move, labels are wanted to this gap only. Less wastes iterations.
 _LOOSE_TOL = 0.02

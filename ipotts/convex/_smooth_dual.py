@@ -7,8 +7,8 @@ from ipotts.convex._momentum import extrapolate
 from ipotts.convex._problem import Model, Problem
 from ipotts.convex._saddle import SaddleSolver, working_type
 from ipotts.convex._solver import Record, Solver
-from ipotts.operators._runtime.jit import fast_kernel, inline
-from ipotts.operators._runtime.threads import for_ranges
+from ipotts.runtime.jit import fast_kernel, inline
+from ipotts.runtime.threads import for_ranges
 
 # The smoothing, in jumps. Steps are proportional to it, and so is the gap that it leaves.
 _FIRST_SMOOTHING = 0.2

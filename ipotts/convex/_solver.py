@@ -7,7 +7,7 @@ import numpy as np
 
 from ipotts.convex._problem import Model, Problem
 from ipotts.convex._result import relative_gap
-from ipotts.operators._runtime.arrays import Array, beside
+from ipotts.runtime.arrays import Array, beside
 
 
 @dataclass

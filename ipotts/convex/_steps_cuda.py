@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ipotts.operators._runtime.arrays import Array, namespace
-from ipotts.operators._runtime.cuda import Source
+from ipotts.runtime.arrays import Array, namespace
+from ipotts.runtime.cuda import Source
 
 SOURCE = Source(__file__)
 

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ipotts.operators._runtime.memory import TooLargeError, require_memory
+from ipotts.runtime.memory import TooLargeError, require_memory
 
 Window: TypeAlias = tuple[slice, ...]
 """One slice per axis, with explicit bounds and a positive step."""

@@ -11,7 +11,7 @@ from ipotts.io._header import Parts, divide
 from ipotts.io._numbers import is_missing, is_number, is_text, parse, proven_mark, readings
 from ipotts.io._stored import FileError, reading
 from ipotts.io._text import decode, split_rows
-from ipotts.operators._runtime.memory import require_memory
+from ipotts.runtime.memory import require_memory
 
 _MEMORY_PER_BYTE = 60  # a short row costs a few hundred bytes as Python strings and lists
 _SAMPLE = 1000  # rows searched for the decimal mark of the other columns

@@ -13,7 +13,7 @@ from ipotts.io import _numpy, _zarr
 from ipotts.io._csv import DELIMITERS, write_rows
 from ipotts.io._quantize import quantize
 from ipotts.io._stored import StoredArray, shape_text
-from ipotts.model.atomic import atomic_path
+from ipotts.runtime.atomic import atomic_path
 
 PICTURES = (".png", ".jpg", ".jpeg")
 TIFFS = (".tif", ".tiff")

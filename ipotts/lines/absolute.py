@@ -7,7 +7,7 @@ The cap removes most knots: about the square root of a segment's length remain.
 
 import numpy as np
 
-from ipotts.operators._runtime.jit import kernel
+from ipotts.runtime.jit import kernel
 
 _WORK_PER_CALL = 20_000_000  # knots visited before returning, so that Ctrl-C is heard
 

@@ -10,7 +10,7 @@ import heapq
 
 import numpy as np
 
-from ipotts.operators._runtime.jit import kernel
+from ipotts.runtime.jit import kernel
 
 _WORK_PER_CALL = 2_000_000  # samples visited before returning, so that Ctrl-C is heard
 

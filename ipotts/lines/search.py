@@ -17,8 +17,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ipotts.operators._runtime.jit import borrowing, kernel
-from ipotts.operators._runtime.lanes import WIDTH, any_lane, load, lowest, splat, store, where
+from ipotts.runtime.jit import borrowing, kernel
+from ipotts.runtime.lanes import WIDTH, any_lane, load, lowest, splat, store, where
 
 _LEAF_BITS = WIDTH.bit_length() - 1
 _FAN_BITS = 2  # four groups to a parent: wider costs more tests per opening, narrower more levels

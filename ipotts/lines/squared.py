@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ipotts.lines.search import Workspace, make_workspace, pad, search_long
-from ipotts.operators._runtime.jit import borrowing, kernel, length_token
+from ipotts.runtime.jit import borrowing, kernel, length_token
 
 _ENDS_PER_CALL = 1 << 16  # so that Ctrl-C is heard; a multiple of the search's batch
 

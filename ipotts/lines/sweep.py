@@ -9,9 +9,9 @@ from ipotts.lines.search import Workspace, make_workspace, pad, search
 from ipotts.lines.sweep_cuda import DeviceSweep, Lines
 from ipotts.lines.viterbi import choose_levels
 from ipotts.model.neighborhood import Neighborhood, neighbor_slices
-from ipotts.operators._runtime.arrays import Array, on_device
-from ipotts.operators._runtime.jit import borrowing, kernel, length_token
-from ipotts.operators._runtime.threads import for_ranges
+from ipotts.runtime.arrays import Array, on_device
+from ipotts.runtime.jit import borrowing, kernel, length_token
+from ipotts.runtime.threads import for_ranges
 
 # Neighbouring lines share cache lines, so they are gathered and scattered together. Wide bundles
 # stream from memory faster, and narrow ones divide more evenly among the threads.

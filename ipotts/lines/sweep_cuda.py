@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipotts.operators._runtime.arrays import Array, Table, beside, namespace
-from ipotts.operators._runtime.cuda import Source
+from ipotts.runtime.arrays import Array, Table, beside, namespace
+from ipotts.runtime.cuda import Source
 
 SOURCE = Source(__file__)
 

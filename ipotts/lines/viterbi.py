@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ipotts.operators._runtime.jit import kernel
+from ipotts.runtime.jit import kernel
 
 
 @kernel

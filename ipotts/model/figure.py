@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ipotts.model.result import Result
-from ipotts.operators._runtime.arrays import Array, to_host
+from ipotts.runtime.arrays import Array, to_host
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from ipotts.model.neighborhood import Neighborhood, neighbor_slices
-from ipotts.operators._runtime.jit import borrowing, kernel
-from ipotts.operators._runtime.threads import for_ranges
+from ipotts.runtime.jit import borrowing, kernel
+from ipotts.runtime.threads import for_ranges
 
 _CHUNK = 4096  # pixels compared at a time, so that all directions find them in cache
 

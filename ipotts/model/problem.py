@@ -7,8 +7,8 @@ import numpy as np
 
 from ipotts.model.grid import Grid
 from ipotts.model.system import System
-from ipotts.operators._runtime.arrays import Array, beside, namespace, to_host
-from ipotts.operators._runtime.sums import dot
+from ipotts.runtime.arrays import Array, beside, namespace, to_host
+from ipotts.runtime.sums import dot
 
 
 @dataclass(frozen=True, eq=False)

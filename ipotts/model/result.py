@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ipotts.operators._runtime.arrays import Array, to_host
+from ipotts.runtime.arrays import Array, to_host
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

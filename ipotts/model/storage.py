@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ipotts.model.atomic import atomic_path
 from ipotts.model.result import Result
-from ipotts.operators._runtime.arrays import to_host
-from ipotts.operators._runtime.memory import require_memory
+from ipotts.runtime.arrays import to_host
+from ipotts.runtime.atomic import atomic_path
+from ipotts.runtime.memory import require_memory
 
 FORMAT = 1
 """Rises only when an older release would misread the file; a new entry alone does not raise it."""

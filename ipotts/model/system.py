@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ipotts.operators import Operator
-from ipotts.operators._runtime.arrays import Array, Table, namespace
+from ipotts.runtime.arrays import Array, Table, namespace
 
 Map = Callable[[Array], Array]
 

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ipotts.operators._runtime.jit import borrowing, fast_kernel, kernel
-from ipotts.operators._runtime.threads import for_ranges
 from ipotts.refine.gram import Gram
 from ipotts.refine.partition import Partition, flat_bounds
 from ipotts.refine.pixels import Run, State, list_choices, make_run, update_gradient
 from ipotts.refine.swaps import partners, swap_in_stripes
+from ipotts.runtime.jit import borrowing, fast_kernel, kernel
+from ipotts.runtime.threads import for_ranges
 
 _LONGEST_RUN = 128
 _LEAST_STRIPE = {1: 4096, 2: 32, 3: 12}  # runs end at a stripe's edge, so wider moves more

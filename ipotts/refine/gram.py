@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ipotts.model.problem import Problem
-from ipotts.operators._runtime.jit import borrowing, fast_kernel
-from ipotts.operators._runtime.threads import for_ranges
+from ipotts.runtime.jit import borrowing, fast_kernel
+from ipotts.runtime.threads import for_ranges
 
 # By number of axes. A longer reach models more, and costs more for each pixel that moves.
 _MOST_REACH = {1: 256, 2: 15, 3: 4}

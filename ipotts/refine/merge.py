@@ -3,10 +3,10 @@
 import numpy as np
 
 from ipotts.model.grid import root
-from ipotts.operators._runtime.jit import borrowing, kernel
 from ipotts.refine.gram import Gram
 from ipotts.refine.partition import Partition
 from ipotts.refine.refit import masses
+from ipotts.runtime.jit import borrowing, kernel
 
 # A pair waits for the next round once its price has risen by this factor since it was ranked.
 # Nearer to 1 is closer to strict order, and takes more rounds.

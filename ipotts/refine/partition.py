@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from ipotts.model.problem import Problem
-from ipotts.operators._runtime.jit import kernel
-from ipotts.operators._runtime.sums import dot
-from ipotts.operators._runtime.threads import for_ranges
+from ipotts.runtime.jit import kernel
+from ipotts.runtime.sums import dot
+from ipotts.runtime.threads import for_ranges
 
 _MOST_PARTIAL_SUMS = 8  # a fixed number, so that rounding does not depend on the workers
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipotts.operators._runtime.jit import borrowing, kernel
 from ipotts.refine.gram import window
+from ipotts.runtime.jit import borrowing, kernel
 
 _MOST_CHOICES = 4  # labels considered at a pixel; more meet only where segments are tiny
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ipotts.operators._runtime.sums import dot
 from ipotts.refine.gram import Gram, label_masses
 from ipotts.refine.partition import Partition
+from ipotts.runtime.sums import dot
 
 
 def masses(partition: Partition, gram: Gram) -> np.ndarray:

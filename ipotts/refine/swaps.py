@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipotts.operators._runtime.jit import borrowing, fast_kernel
 from ipotts.refine.gram import Gram
 from ipotts.refine.pixels import Run, State, list_choices, make_run, update_gradient
+from ipotts.runtime.jit import borrowing, fast_kernel
 
 _REACH = {1: 8, 2: 3, 3: 1}  # by number of axes; each partner costs about a tenth of a sweep
 

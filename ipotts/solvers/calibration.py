@@ -3,7 +3,7 @@
 import numpy as np
 
 from ipotts.model.problem import Problem
-from ipotts.operators._runtime.sums import dot
+from ipotts.runtime.sums import dot
 from ipotts.solvers.relaxation import Relaxation
 
 _EXCESS = 2.0  # the pressure, over the one that only just keeps the object from fading

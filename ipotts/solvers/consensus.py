@@ -3,10 +3,10 @@
 import numpy as np
 
 from ipotts.model.problem import Problem
-from ipotts.operators._runtime.arrays import Array, namespace, on_device
-from ipotts.operators._runtime.cuda import Source
-from ipotts.operators._runtime.jit import fast_kernel
-from ipotts.operators._runtime.threads import for_ranges
+from ipotts.runtime.arrays import Array, namespace, on_device
+from ipotts.runtime.cuda import Source
+from ipotts.runtime.jit import fast_kernel
+from ipotts.runtime.threads import for_ranges
 from ipotts.solvers.data_step import DataStep
 from ipotts.solvers.prox import Prox
 

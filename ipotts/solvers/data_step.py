@@ -3,10 +3,10 @@
 import numpy as np
 
 from ipotts.model.problem import Problem
-from ipotts.operators._runtime.arrays import Array, namespace, on_device
-from ipotts.operators._runtime.jit import kernel
-from ipotts.operators._runtime.sums import add_scaled, dot
-from ipotts.operators._runtime.threads import for_ranges
+from ipotts.runtime.arrays import Array, namespace, on_device
+from ipotts.runtime.jit import kernel
+from ipotts.runtime.sums import add_scaled, dot
+from ipotts.runtime.threads import for_ranges
 
 # Conjugate-gradient steps per call. The outer iteration corrects what they leave undone, so more
 # rounds are a better buy than more steps.

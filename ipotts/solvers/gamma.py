@@ -10,8 +10,8 @@ import numpy as np
 
 from ipotts.model.neighborhood import neighbor_slices
 from ipotts.model.problem import Problem
-from ipotts.operators._runtime.sums import dot
 from ipotts.refine.partition import Partition
+from ipotts.runtime.sums import dot
 from ipotts.solvers.noise import noise_variance
 
 # The price of a lone pixel, in variances of the noise, by number of axes. With 8 neighbours it

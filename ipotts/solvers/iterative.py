@@ -3,10 +3,10 @@
 import numpy as np
 
 from ipotts.model.problem import Problem
-from ipotts.operators._runtime.arrays import Array, beside, to_host
 from ipotts.refine.descent import polish, refine
 from ipotts.refine.partition import Partition
 from ipotts.refine.projection import of_image, project, project_finely
+from ipotts.runtime.arrays import Array, beside, to_host
 from ipotts.solvers.gamma import GammaChoice
 from ipotts.solvers.loop import Monitor, Run
 from ipotts.solvers.multiplier import Multiplier

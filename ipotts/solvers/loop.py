@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ipotts.model.problem import Problem
-from ipotts.operators._runtime.arrays import Array
+from ipotts.runtime.arrays import Array
 
 EFFORTS = ("fast", "normal", "high")
 WARM_COUPLING = 100.0  # the first coupling of a warm start over that of a cold one

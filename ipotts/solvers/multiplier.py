@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ipotts.model.problem import Problem
-from ipotts.operators._checks import as_number
-from ipotts.operators._runtime.arrays import Array
+from ipotts.runtime.arrays import Array
+from ipotts.runtime.checks import as_number
 from ipotts.solvers.consensus import Consensus
 from ipotts.solvers.loop import WARM_COUPLING, Method, Round
 from ipotts.solvers.schedule import FIRST_COUPLING, Schedule

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ipotts.model.problem import Problem
-from ipotts.operators._checks import as_number
-from ipotts.operators._runtime.arrays import Array
-from ipotts.operators._runtime.sums import dot
+from ipotts.runtime.arrays import Array
+from ipotts.runtime.checks import as_number
+from ipotts.runtime.sums import dot
 from ipotts.solvers.continuation import AGREEMENT, FIRST_COUPLING
 from ipotts.solvers.loop import WARM_COUPLING, Method, Round
 from ipotts.solvers.surrogate import Surrogate, check_coupling

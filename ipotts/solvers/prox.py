@@ -4,7 +4,7 @@ import numpy as np
 
 from ipotts.lines.sweep import Sweep
 from ipotts.model.problem import Problem
-from ipotts.operators._runtime.arrays import Array, to_host
+from ipotts.runtime.arrays import Array, to_host
 
 # In percent. The dark side is cut deeper, since most scarce data are of an object in air.
 _KEPT_RANGE = 5, 99

@@ -5,7 +5,7 @@ from scipy.ndimage import grey_erosion
 
 from ipotts.model.problem import Problem
 from ipotts.model.system import Map
-from ipotts.operators._runtime.sums import dot
+from ipotts.runtime.sums import dot
 
 # The share of a gap by which the regularizer may move a pixel in one step. Longer steps let the
 # push overshoot, and shorter ones move boundaries too slowly.

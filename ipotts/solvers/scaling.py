@@ -6,7 +6,7 @@ Methods then need no knowledge of the user's units, and single precision is enou
 import numpy as np
 
 from ipotts.model.problem import Problem
-from ipotts.operators._runtime.sums import dot
+from ipotts.runtime.sums import dot
 from ipotts.solvers.data_step import least_squares
 
 _ROUGH_STEPS = 8  # enough to show the range, too few to amplify the noise

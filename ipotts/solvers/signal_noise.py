@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ipotts.lines.signal import Signal, Steps
-from ipotts.operators._runtime.sums import dot
+from ipotts.runtime.sums import dot
 
 MEDIAN_OF_NORMAL = 0.6745  # the median of |x| for a standard normal x
 _ROUNDED_REACH = 3.0  # in typical changes of rounded data: larger ones are steps or outliers

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ipotts.model.problem import Problem
-from ipotts.operators._runtime.sums import dot
 from ipotts.refine.descent import polish
 from ipotts.refine.partition import Partition
 from ipotts.refine.projection import nearest_levels, of_image
+from ipotts.runtime.sums import dot
 from ipotts.solvers.levels import cluster, relax
 from ipotts.solvers.loop import Monitor
 from ipotts.solvers.pyramid import Pyramid

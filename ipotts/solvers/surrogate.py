@@ -7,8 +7,8 @@ import numpy as np
 
 from ipotts.model.neighborhood import neighbor_slices
 from ipotts.model.problem import Problem
-from ipotts.operators._runtime.arrays import Array, namespace
-from ipotts.operators._runtime.sums import dot
+from ipotts.runtime.arrays import Array, namespace
+from ipotts.runtime.sums import dot
 from ipotts.solvers.prox import Prox
 
 COUPLINGS = ("full", "cyclic")

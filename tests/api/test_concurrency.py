@@ -6,7 +6,7 @@ import pytest
 
 import ipotts
 from ipotts.operators import Blur
-from ipotts.operators._runtime import threads
+from ipotts.runtime import threads
 from tests.api.reference import blocks, noisy
 
 TRUTH = np.kron(blocks(), np.ones((5, 4)))

@@ -115,6 +115,6 @@ def test_energy_checks_its_input(image, gamma, cause):
 def test_what_cannot_fit_in_memory_is_refused_with_the_estimate(monkeypatch):
     with pytest.raises(MemoryError, match=r"needs about [\d,.]+ GiB"):
         ipotts.segment(np.broadcast_to(np.uint8(0), (10**6, 10**6)), 1.0)
-    monkeypatch.setattr("ipotts.operators._runtime.memory.memory_limit", lambda: 2**30)
+    monkeypatch.setattr("ipotts.runtime.memory.memory_limit", lambda: 2**30)
     with pytest.raises(MemoryError, match=r"image of shape \(20000, 20000\) needs about"):
         ipotts.reconstruct(np.ones((4, 4)), Downsample((20_000, 20_000), 5000), 1.0)

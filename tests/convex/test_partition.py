@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ipotts.convex import _partition, _segment, partition
-from ipotts.operators._runtime import memory, threads
+from ipotts.runtime import memory, threads
 
 METHODS = [
     {"relaxation": "tight", "solver": "primal-dual"},

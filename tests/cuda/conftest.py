@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from ipotts.operators._runtime.device import NoDeviceError, require_cupy
+from ipotts.runtime.device import NoDeviceError, require_cupy
 from tests.cuda import fake
 
 

@@ -8,12 +8,12 @@ from pathlib import Path
 import pytest
 
 import ipotts
-from ipotts.operators._runtime.cuda import Source
+from ipotts.runtime.cuda import Source
 
 PACKAGE = Path(ipotts.__file__).parent
 SOURCES = sorted(
     {path.resolve() for folder in (PACKAGE, PACKAGE / "operators") for path in folder.rglob("*.cu")}
-    - {(PACKAGE / "operators/_runtime/prelude.cu").resolve()}
+    - {(PACKAGE / "runtime/prelude.cu").resolve()}
 )
 # Turing, Hopper and Blackwell.
 TARGETS = [("float32", 75), ("float64", 90), ("float32", 120)]

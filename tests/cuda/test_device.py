@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import ipotts
-from ipotts.operators._runtime.arrays import Table
+from ipotts.runtime.arrays import Table
 from ipotts.solvers.consensus import SOURCE
 from tests.cuda.fake import CUDARuntimeError
 

@@ -9,7 +9,7 @@ from PIL import Image
 from scipy.io import loadmat
 
 from ipotts import io
-from ipotts.model.atomic import atomic_path, discard_drafts
+from ipotts.runtime.atomic import atomic_path, discard_drafts
 
 READERS = {
     ".tif": tifffile.imread,

@@ -3,7 +3,7 @@ import pytest
 
 from ipotts.lines.sweep import Sweep
 from ipotts.model.neighborhood import make_neighborhood
-from ipotts.operators._runtime.threads import using_workers
+from ipotts.runtime.threads import using_workers
 from tests.lines.reference import least_over_levels, least_squares_by_recursion, line_energy
 
 

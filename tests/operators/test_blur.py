@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage, signal
 
 from ipotts.operators import Blur, dot_test
-from ipotts.operators._runtime.threads import using_workers
+from ipotts.runtime.threads import using_workers
 
 BOUNDARIES = ["reflect", "wrap", "constant"]
 

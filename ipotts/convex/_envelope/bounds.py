@@ -8,8 +8,8 @@ from ipotts.convex._envelope.iteration import AGREEMENT, Iteration
 from ipotts.convex._envelope.layout import Layout, Tables
 from ipotts.convex._envelope.prox import project, projection_cost
 from ipotts.convex._envelope.samples import lowest_sample, search_space, table_of
-from ipotts.operators._runtime.jit import kernel
-from ipotts.operators._runtime.threads import for_ranges
+from ipotts.runtime.jit import kernel
+from ipotts.runtime.threads import for_ranges
 
 # An envelope is evaluated by proximal steps, each this much longer than the last. The early ones
 # find the cheapest samples; the late ones, blind to values in their rounding, close the distance.

@@ -13,7 +13,7 @@ from ipotts.convex._envelope.iteration import Iteration
 from ipotts.convex._envelope.program import Program
 from ipotts.convex._envelope.result import EnvelopeResult
 from ipotts.convex._result import relative_gap
-from ipotts.model.progress import progress_bar
+from ipotts.runtime.progress import progress_bar
 
 _MAX_ITER = 20_000
 

@@ -15,8 +15,8 @@ from ipotts.convex._envelope.stages import Frame, segment_cells
 from ipotts.convex._envelope.terms import LARGEST, finite_array
 from ipotts.convex._problem import float_type, real_array
 from ipotts.convex._result import Partition, result_beside
-from ipotts.operators._runtime.device import place_for
-from ipotts.operators._runtime.threads import using_workers
+from ipotts.runtime.device import place_for
+from ipotts.runtime.threads import using_workers
 
 _TOL = 1e-3
 # Without curvature the relaxation is exact, and a few more iterations prove the labels optimal.

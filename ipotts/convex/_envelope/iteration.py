@@ -17,8 +17,8 @@ import numpy as np
 
 from ipotts.convex._envelope.program import Program
 from ipotts.convex._envelope.prox import Mixtures, project, projection_cost
-from ipotts.operators._runtime.jit import kernel
-from ipotts.operators._runtime.threads import for_ranges
+from ipotts.runtime.jit import kernel
+from ipotts.runtime.threads import for_ranges
 
 # ρ, below 2. Longer steps converge sooner but oscillate, which the means have to undo.
 _RELAXATION = 1.9

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ipotts.convex._envelope.terms import Terms, checked_terms
-from ipotts.operators._runtime.lanes import WIDTH
-from ipotts.operators._runtime.memory import require_memory
+from ipotts.runtime.lanes import WIDTH
+from ipotts.runtime.memory import require_memory
 
 BINARY = -1
 """In place of the position of a table's points: bit j of a sample's index is its coordinate j."""

@@ -10,7 +10,7 @@ from ipotts.convex._envelope.driver import Record, Snapshot, solve
 from ipotts.convex._envelope.program import build_program
 from ipotts.convex._envelope.result import EnvelopeResult
 from ipotts.convex._envelope.terms import Terms
-from ipotts.operators._runtime.threads import using_workers
+from ipotts.runtime.threads import using_workers
 
 
 def minimize_envelope(

@@ -13,7 +13,7 @@ import numpy as np
 
 from ipotts.convex._envelope.layout import BINARY, Layout, Tables
 from ipotts.convex._envelope.samples import coordinate, lowest_sample, search_space, table_of
-from ipotts.operators._runtime.jit import borrowing, kernel
+from ipotts.runtime.jit import borrowing, kernel
 
 # A sample this close to the span of the others, in squared relative distance, counts as in it.
 _DEPENDENT = 1e-11

@@ -5,7 +5,7 @@ from scipy.ndimage import maximum_filter, minimum_filter
 
 from ipotts.convex._envelope.program import Program
 from ipotts.convex._envelope.strips import relabel_chains, term_values
-from ipotts.operators._runtime.threads import for_ranges
+from ipotts.runtime.threads import for_ranges
 
 # The nearest to one half first, which wins ties.
 _THRESHOLDS = (0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8, 0.1, 0.9)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ipotts.convex._envelope.layout import BINARY, Layout, Tables
-from ipotts.operators._runtime.jit import borrowing, inline
-from ipotts.operators._runtime.lanes import WIDTH, any_lane, first_lane, load, lowest, splat
+from ipotts.runtime.jit import borrowing, inline
+from ipotts.runtime.lanes import WIDTH, any_lane, first_lane, load, lowest, splat
 
 _LANE_BITS = WIDTH.bit_length() - 1
 # Row j holds bit j of each lane's number.

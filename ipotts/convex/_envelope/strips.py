@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ipotts.convex._envelope.program import Program
-from ipotts.operators._runtime.jit import borrowing, kernel
+from ipotts.runtime.jit import borrowing, kernel
 
 
 @kernel

@@ -13,9 +13,9 @@ import numpy as np
 import pytest
 
 from ipotts.operators import Blur, Radon
-from ipotts.operators._runtime.jit import kernel
-from ipotts.operators._runtime.sums import add_scaled, dot
-from ipotts.operators._runtime.threads import for_ranges, using_workers, worker_count
+from ipotts.runtime.jit import kernel
+from ipotts.runtime.sums import add_scaled, dot
+from ipotts.runtime.threads import for_ranges, using_workers, worker_count
 from tests.operators.catalogue import fan
 
 SHAPE, VIEWS = (230, 211), np.arange(0, 360, 3.1)  # large enough for the work to be shared

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ipotts.operators._runtime.arrays import Array, on_device
-from ipotts.operators._runtime.jit import fast_kernel, kernel
-from ipotts.operators._runtime.threads import for_ranges
+from ipotts.runtime.arrays import Array, on_device
+from ipotts.runtime.jit import fast_kernel, kernel
+from ipotts.runtime.threads import for_ranges
 
 _CHUNK = 1 << 17  # values to a partial sum; shorter arrays are not worth a thread
 _NS_PER_VALUE = 0.5

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ipotts.operators._runtime.arrays import Array, on_device
+from ipotts.runtime.arrays import Array, on_device
 
 Shape = tuple[int, ...]
 

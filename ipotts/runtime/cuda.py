@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ipotts.operators._runtime.arrays import on_device
+from ipotts.runtime.arrays import on_device
 
 _PRELUDE = Path(__file__).with_name("prelude.cu")
 _REALS = {"float32": "float", "float64": "double"}

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ipotts.operators._runtime.arrays import Array, namespace, on_device
-from ipotts.operators._runtime.threads import for_ranges, worker_count
+from ipotts.runtime.arrays import Array, namespace, on_device
+from ipotts.runtime.threads import for_ranges, worker_count
 
 _LEAST_THREADED_SIZE = 500_000  # below this, waking SciPy's threads costs more than it saves
 _BLOCK = 1 << 15  # values transformed at a time; with their spectrum, they should stay in cache

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ipotts.operators._runtime.arrays import Array, on_device
+from ipotts.runtime.arrays import Array, on_device
 
 # Values of cudaError_t. The first two stand for a driver that is missing or too old.
 _STUB_LIBRARY, _INSUFFICIENT_DRIVER, _NO_DEVICE = 34, 35, 100
