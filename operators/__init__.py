@@ -4,13 +4,13 @@ An operator maps a real image of `domain_shape` to data of `range_shape`. It has
 `op.adjoint(y)` and `op.norm()`, and composes with `@`. float32 input gives float32 output.
 """
 
-from ipotts.operators._astra import Astra
 from ipotts.operators._base import Operator, dot_test
-from ipotts.operators._blur import Blur
-from ipotts.operators._fan_beam import FanBeam
-from ipotts.operators._radon import Radon
 from ipotts.operators._sampling import Downsample, Fourier, Identity, Mask
 from ipotts.operators._wrappers import as_operator
+from ipotts.operators.blur.convolution import Blur
+from ipotts.operators.tomography.astra import Astra
+from ipotts.operators.tomography.fan_beam import FanBeam
+from ipotts.operators.tomography.radon import Radon
 
 __all__ = [
     "Astra",

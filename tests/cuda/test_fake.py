@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 
-from ipotts.operators._radon_cuda import SOURCE
+from ipotts.operators.tomography.radon_cuda import SOURCE
 from tests.cuda import fake, strict
 
 

@@ -111,7 +111,7 @@ def test_compiles_where_no_cache_can_be_written(monkeypatch):
 
 def test_importing_compiles_nothing_and_needs_no_extra():
     script = (
-        "import sys, ipotts.operators._radon_kernels as k;"
+        "import sys, ipotts.operators.tomography.radon_kernels as k;"
         "assert not k._project_views.signatures;"
         "assert not {'astra', 'cupy'} & set(sys.modules)"
     )

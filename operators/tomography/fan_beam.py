@@ -7,10 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from ipotts.operators import _fan_kernels as kernels
 from ipotts.operators._base import Map
-from ipotts.operators._fan_cuda import Pass
-from ipotts.operators._tomography import Projector, as_sinogram
+from ipotts.operators.tomography import fan_kernels as kernels
+from ipotts.operators.tomography.fan_cuda import Pass
+from ipotts.operators.tomography.projector import Projector, as_sinogram
 from ipotts.runtime.arrays import Array, beside, to_host
 from ipotts.runtime.checks import as_number
 

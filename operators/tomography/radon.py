@@ -6,10 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from ipotts.operators import _radon_kernels as kernels
 from ipotts.operators._base import Map, Operator
-from ipotts.operators._radon_cuda import Pass
-from ipotts.operators._tomography import Projector, as_sinogram
+from ipotts.operators.tomography import radon_kernels as kernels
+from ipotts.operators.tomography.projector import Projector, as_sinogram
+from ipotts.operators.tomography.radon_cuda import Pass
 from ipotts.runtime.arrays import Array, beside
 from ipotts.runtime.checks import as_shape
 

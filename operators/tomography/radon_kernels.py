@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipotts.operators._transpose import add_transposed, transposed
+from ipotts.operators.tomography.transpose import add_transposed, transposed
 from ipotts.runtime.checks import Shape
 from ipotts.runtime.jit import fast_kernel, inline
 from ipotts.runtime.threads import for_ranges

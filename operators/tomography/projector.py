@@ -11,7 +11,7 @@ from typing import Any, Protocol, Self
 import numpy as np
 
 from ipotts.operators._base import Map, Operator
-from ipotts.operators._outline import fit_ellipse, shadow_edges
+from ipotts.operators.tomography.outline import fit_ellipse, shadow_edges
 from ipotts.runtime.arrays import Array, Table, namespace, on_device, to_host
 from ipotts.runtime.checks import Shape, as_count, as_floats, as_number, as_shape
 from ipotts.runtime.memory import require_memory

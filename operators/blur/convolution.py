@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from ipotts.operators._base import Map, Operator
-from ipotts.operators._correlation import correlate, direct_passes
-from ipotts.operators._psf import gaussian_psf, motion_psf
+from ipotts.operators.blur.correlation import correlate, direct_passes
+from ipotts.operators.blur.psf import gaussian_psf, motion_psf
 from ipotts.runtime.arrays import Array, Table, namespace, on_device, to_host
 from ipotts.runtime.checks import Shape, as_floats, as_shape
 from ipotts.runtime.transforms import filter_by_cosines, filter_by_fourier, transform

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ipotts.operators._fan_kernels import Plan
+from ipotts.operators.tomography.fan_kernels import Plan
 from ipotts.runtime.arrays import Array, Table, namespace
 from ipotts.runtime.checks import Shape
 from ipotts.runtime.cuda import Source

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ipotts.operators._radon_kernels import PHASES, Plan
+from ipotts.operators.tomography.radon_kernels import PHASES, Plan
 from ipotts.runtime.arrays import Array, Table, namespace
 from ipotts.runtime.checks import Shape
 from ipotts.runtime.cuda import Source

@@ -1,0 +1,1 @@
+"""Internal: convolution and point-spread functions."""

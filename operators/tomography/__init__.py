@@ -1,0 +1,1 @@
+"""Internal: the projectors, their kernels and their filters."""
