@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ipotts import convex, io, operators, phantoms
     from ipotts.api import energy, reconstruct, segment
-    from ipotts.model.result import Result
-    from ipotts.model.storage import load
+    from ipotts.results.result import Result
+    from ipotts.results.storage import load
     from ipotts.solvers.continuation import Continuation
     from ipotts.solvers.multiplier import Multiplier
     from ipotts.solvers.penalty import Penalty
@@ -35,9 +35,9 @@ _HOMES = {
     "Continuation": "solvers.continuation",
     "Multiplier": "solvers.multiplier",
     "Penalty": "solvers.penalty",
-    "Result": "model.result",
+    "Result": "results.result",
     "energy": "api",
-    "load": "model.storage",
+    "load": "results.storage",
     "reconstruct": "api",
     "reconstruct_stack": "stack",
     "segment": "api",

@@ -10,8 +10,8 @@ import numpy as np
 from ipotts.api import reconstruct
 from ipotts.api._layout import arrange
 from ipotts.api._options import check_gamma
-from ipotts.model.result import Result
 from ipotts.operators import as_operator
+from ipotts.results.result import Result
 from ipotts.runtime.arrays import to_host
 from ipotts.runtime.blas import serial_blas
 

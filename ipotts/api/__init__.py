@@ -7,7 +7,7 @@ from ipotts.api._layout import domain_for
 from ipotts.api._options import check_gamma, check_loss, make_plan
 from ipotts.api._run import Iterate, run
 from ipotts.api._task import describe
-from ipotts.model.result import Result
+from ipotts.results.result import Result
 from ipotts.runtime.arrays import Array
 from ipotts.solvers.loop import Method
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ipotts.api._task import Task
-from ipotts.model.result import Result
 from ipotts.operators import dot_test
+from ipotts.results.result import Result
 from ipotts.runtime.arrays import Array, beside
 from ipotts.runtime.checks import as_count
 from ipotts.runtime.device import place_for

@@ -11,8 +11,8 @@ from ipotts.cli._inputs import read_grey
 from ipotts.cli._results import on_host
 from ipotts.cli._run import Run
 from ipotts.io._stored import shape_text
-from ipotts.model.result import Result
 from ipotts.operators import Blur
+from ipotts.results.result import Result
 
 _UNIT_SUM_TOLERANCE = 1e-3  # a PSF rounded to a few digits is rescaled without a word
 

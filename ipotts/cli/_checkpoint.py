@@ -15,8 +15,8 @@ from ipotts import __version__, io
 from ipotts.cli._results import segment_table
 from ipotts.io import _zarr
 from ipotts.io._stored import StoredArray, Window, read_frames
-from ipotts.model.result import Result
-from ipotts.model.storage import load
+from ipotts.results.result import Result
+from ipotts.results.storage import load
 from ipotts.runtime.atomic import atomic_path
 
 RUN_KEY = "ipotts_run"

@@ -12,8 +12,8 @@ from ipotts import api, phantoms
 from ipotts.cli._options import given
 from ipotts.cli._results import deliver, on_host
 from ipotts.cli._run import Run
-from ipotts.model.figure import PANEL_INCHES, show_array
 from ipotts.operators import Radon
+from ipotts.results.figure import PANEL_INCHES, show_array
 from ipotts.runtime.threads import using_workers
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ from ipotts.cli._run import Run
 from ipotts.cli._stack import Stack, kept, process_stack, refuse_stack_options
 from ipotts.io._image import mask_missing, open_image
 from ipotts.io._stored import shape_text
-from ipotts.model.result import Result
+from ipotts.results.result import Result
 
 
 def process_image(

@@ -10,8 +10,8 @@ from ipotts.cli._run import Run
 from ipotts.convex import Partition
 from ipotts.convex._means import make_pixels
 from ipotts.io import Image
-from ipotts.model.figure import draw_result
-from ipotts.model.result import Result
+from ipotts.results.figure import draw_result
+from ipotts.results.result import Result
 
 _SUMMARY = (
     *("energy", "relaxed_energy", "lower_bound", "gap", "label_gap", "binary"),

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ipotts.cli._run import Run
-from ipotts.model.figure import draw_result
-from ipotts.model.result import Result
+from ipotts.results.figure import draw_result
+from ipotts.results.result import Result
 from ipotts.runtime.arrays import to_host
 
 _AXES = ("slice", "row", "column")

@@ -15,7 +15,7 @@ from ipotts.cli._results import deliver
 from ipotts.cli._run import Run
 from ipotts.cli._stack import Stack, kept, process_stack, refuse_stack_options
 from ipotts.io._stored import shape_text
-from ipotts.model.result import Result
+from ipotts.results.result import Result
 
 _LENGTHS = ("source_distance", "detector_distance", "detector_spacing")
 _READING = ("angles", "views", "view_axis", "dataset", "flats", "darks", *_LENGTHS)

@@ -18,8 +18,8 @@ from ipotts.cli._program import SOME_SLICES_FAILED, describe
 from ipotts.cli._results import choices, on_host
 from ipotts.cli._run import COMPILING, Run, on_compile, on_warning
 from ipotts.io._stored import FileError
-from ipotts.model.figure import draw_result
-from ipotts.model.result import Result
+from ipotts.results.figure import draw_result
+from ipotts.results.result import Result
 from ipotts.runtime.blas import serial_blas
 from ipotts.runtime.memory import memory_limit
 from ipotts.runtime.progress import progress_bar

@@ -11,7 +11,7 @@ from ipotts.cli._run import Run
 from ipotts.io._image import mask_missing, require_real
 from ipotts.io._open import format_of
 from ipotts.io._stored import shape_text
-from ipotts.model.result import Result
+from ipotts.results.result import Result
 
 
 def read_trace(

@@ -10,7 +10,7 @@ from ipotts.cli._run import Run, running
 if TYPE_CHECKING:
     import numpy as np
 
-    from ipotts.model.result import Result
+    from ipotts.results.result import Result
 
 
 @click.command()

@@ -1,1 +1,1 @@
-"""Internal: the Potts model, its problems and its results."""
+"""Internal: the Potts model: problems, grids and neighbourhoods."""

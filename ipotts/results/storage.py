@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ipotts.model.result import Result
+from ipotts.results.result import Result
 from ipotts.runtime.arrays import to_host
 from ipotts.runtime.atomic import atomic_path
 from ipotts.runtime.memory import require_memory

@@ -6,8 +6,8 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 import ipotts
-from ipotts.model.figure import draw_result
 from ipotts.operators import Fourier, Radon
+from ipotts.results.figure import draw_result
 
 IMAGE = np.zeros((6, 8))
 IMAGE[:, 5:] = 2

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ipotts.model.result import Result
+from ipotts.results.result import Result
 from ipotts.runtime.arrays import Array, to_host
 
 if TYPE_CHECKING:

@@ -68,12 +68,12 @@ class Result:
         """Draw the data, the result, its boundaries and the residual in a new pyplot figure."""
         from matplotlib import pyplot
 
-        from ipotts.model.figure import draw_result
+        from ipotts.results.figure import draw_result
 
         return draw_result(self, pyplot.figure())
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write an `.npz` file that `ipotts.load` reads back."""
-        from ipotts.model.storage import save
+        from ipotts.results.storage import save
 
         save(self, path)

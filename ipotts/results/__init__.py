@@ -1,0 +1,1 @@
+"""Internal: a result, and how it is saved, tabulated and drawn."""
