@@ -16,8 +16,8 @@ from ipotts.model.grid import Grid
 from ipotts.model.neighborhood import make_neighborhood
 from ipotts.model.problem import Problem
 from ipotts.model.system import System
-from ipotts.solvers.calibration import Calibration
-from ipotts.solvers.pyramid import Pyramid
+from ipotts.solvers.start.calibration import Calibration
+from ipotts.solvers.start.pyramid import Pyramid
 
 _MOST_VIEWS = 16  # few numbers are sought, so some of the views will do
 _STEPS = 400

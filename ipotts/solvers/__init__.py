@@ -1,1 +1,1 @@
-"""Internal: the iterative methods, their data step and the choice of gamma."""
+"""Internal: the iterative methods, their data step and the loop that drives them."""

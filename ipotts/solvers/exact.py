@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ipotts.estimate import signal_gamma, signal_robust_gamma
+from ipotts.estimate.signal_levels import estimate_levels
 from ipotts.lines.signal import Signal, best_levels, best_steps
 from ipotts.model.problem import Problem
-from ipotts.solvers import signal_gamma, signal_robust_gamma
 from ipotts.solvers.loop import Monitor, Round
 from ipotts.solvers.plan import Plan, Solution
-from ipotts.solvers.signal_levels import estimate_levels
 
 
 def is_line(problem: Problem) -> bool:

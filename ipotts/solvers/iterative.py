@@ -2,17 +2,17 @@
 
 import numpy as np
 
+from ipotts.estimate.gamma import GammaChoice
 from ipotts.model.problem import Problem
 from ipotts.refine.descent import polish, refine
 from ipotts.refine.partition import Partition
 from ipotts.refine.projection import of_image, project, project_finely
 from ipotts.runtime.arrays import Array, beside, to_host
-from ipotts.solvers.gamma import GammaChoice
 from ipotts.solvers.loop import Monitor, Run
 from ipotts.solvers.multiplier import Multiplier
 from ipotts.solvers.plan import Plan, Solution
 from ipotts.solvers.scaling import Scaling
-from ipotts.solvers.start import Start, Starter
+from ipotts.solvers.start.starter import Start, Starter
 
 # In units of what one pixel adds to the misfit when it is wrong by the whole range.
 _LEAST_SINGLE_GAMMA = 1e-9  # below this, single precision would show as noise

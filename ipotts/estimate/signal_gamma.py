@@ -7,8 +7,8 @@ fit leaves, until gamma stops growing.
 
 import numpy as np
 
+from ipotts.estimate.signal_noise import Noise, noise_left, white_noise
 from ipotts.lines.signal import Signal, Steps, best_steps
-from ipotts.solvers.signal_noise import Noise, noise_left, white_noise
 
 # Runs of equal values are the signal itself if fewer than this share of them are single samples.
 # Rounded noise makes half or more.

@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ipotts.estimate.signal_levels import estimate_levels
 from ipotts.lines.signal import Signal
 from ipotts.model.problem import Problem
 from ipotts.refine.descent import polish
 from ipotts.refine.partition import Partition
 from ipotts.refine.projection import nearest_levels, of_image
-from ipotts.solvers.calibration import Calibration
 from ipotts.solvers.data_step import least_squares
-from ipotts.solvers.pyramid import Pyramid, enlarged
-from ipotts.solvers.relaxation import Relaxation
-from ipotts.solvers.signal_levels import estimate_levels
+from ipotts.solvers.start.calibration import Calibration
+from ipotts.solvers.start.pyramid import Pyramid, enlarged
+from ipotts.solvers.start.relaxation import Relaxation
 
 _STEPS = {"fast": 240, "normal": 480, "high": 1500}  # of one trial
 _FINER_PUSHES = 0.2, 0.6  # first and last: low enough for boundaries to slide off the coarse grid

@@ -8,11 +8,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ipotts.estimate.noise import noise_variance
 from ipotts.model.neighborhood import neighbor_slices
 from ipotts.model.problem import Problem
 from ipotts.refine.partition import Partition
 from ipotts.runtime.sums import dot
-from ipotts.solvers.noise import noise_variance
 
 # The price of a lone pixel, in variances of the noise, by number of axes. With 8 neighbours it
 # makes gamma 8 variances: below about 5, noise becomes specks; above 12, faint regions are lost.

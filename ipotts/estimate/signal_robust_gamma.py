@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ipotts.estimate import signal_gamma
+from ipotts.estimate.signal_noise import MEDIAN_OF_NORMAL, white_noise
 from ipotts.lines.signal import Signal, best_starts, best_steps, steps_from
-from ipotts.solvers import signal_gamma
-from ipotts.solvers.signal_noise import MEDIAN_OF_NORMAL, white_noise
 
 _ABSOLUTE_GAIN = math.sqrt(math.pi / 8)  # what a jump gains per σ, where squares gain 1 per σ²
 _OUTLIER = 4.0  # in σ from a running median; less would trim the noise itself

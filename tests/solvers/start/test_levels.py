@@ -6,8 +6,8 @@ from scipy import ndimage
 import ipotts
 from ipotts.api._task import describe
 from ipotts.operators import Blur, FanBeam, Radon
-from ipotts.solvers.calibration import Calibration
-from ipotts.solvers.pyramid import _resampled
+from ipotts.solvers.start.calibration import Calibration
+from ipotts.solvers.start.pyramid import _resampled
 
 FAN = {"source_distance": 300, "detector_distance": 100, "detector_spacing": 4 / 3}
 

@@ -10,10 +10,10 @@ from ipotts.refine.descent import polish
 from ipotts.refine.partition import Partition
 from ipotts.refine.projection import nearest_levels, of_image
 from ipotts.runtime.sums import dot
-from ipotts.solvers.levels import cluster, relax
 from ipotts.solvers.loop import Monitor
-from ipotts.solvers.pyramid import Pyramid
 from ipotts.solvers.scaling import Scaling
+from ipotts.solvers.start.levels import cluster, relax
+from ipotts.solvers.start.pyramid import Pyramid
 
 _POOR_FIT = 0.02  # of the power of the centred data; measured scans leave a few thousandths
 _CLEARLY_BETTER = 0.7  # than a quick trial, which the full run will still improve on

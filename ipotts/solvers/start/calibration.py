@@ -4,7 +4,7 @@ import numpy as np
 
 from ipotts.model.problem import Problem
 from ipotts.runtime.sums import dot
-from ipotts.solvers.relaxation import Relaxation
+from ipotts.solvers.start.relaxation import Relaxation
 
 _EXCESS = 2.0  # the pressure, over the one that only just keeps the object from fading
 # Its least value. More keeps walls that no view runs along, but inflates an object with no outline.

@@ -1,0 +1,1 @@
+"""Internal: what is estimated from the data: noise, gamma and levels."""
