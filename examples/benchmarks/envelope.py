@@ -12,8 +12,8 @@ from scipy.optimize import linprog
 from skimage import data, transform
 
 from ipotts import convex
-from ipotts.convex._envelope.cells import Elastica
-from ipotts.convex._envelope.grouping import vertex_terms
+from ipotts.convex.envelope.cells import Elastica
+from ipotts.convex.envelope.grouping import vertex_terms
 from ipotts.runtime.threads import available_cores
 
 PAPER_SHAPE = 256, 216

@@ -1,12 +1,12 @@
 """Labelling problems solved through convex relaxations, with certified gaps."""
 
-from ipotts.convex._envelope.elastica import elastica
-from ipotts.convex._envelope.minimize import minimize_envelope
-from ipotts.convex._envelope.result import EnvelopeResult
-from ipotts.convex._envelope.terms import Terms
 from ipotts.convex._partition import partition
 from ipotts.convex._result import Partition
 from ipotts.convex._segment import segment
+from ipotts.convex.envelope.elastica import elastica
+from ipotts.convex.envelope.minimize import minimize_envelope
+from ipotts.convex.envelope.result import EnvelopeResult
+from ipotts.convex.envelope.terms import Terms
 
 __all__ = [
     "EnvelopeResult",

@@ -4,13 +4,13 @@ from math import prod
 from numbers import Integral, Real
 from typing import Any
 
-from ipotts.convex._dykstra import Dykstra
-from ipotts.convex._max_flow import MaxFlow
-from ipotts.convex._message_passing import MessagePassing
-from ipotts.convex._primal_dual import PrimalDual
 from ipotts.convex._problem import Model
-from ipotts.convex._smooth_dual import SmoothDual
 from ipotts.convex._solver import Solver
+from ipotts.convex.continuous.dykstra import Dykstra
+from ipotts.convex.continuous.max_flow import MaxFlow
+from ipotts.convex.continuous.primal_dual import PrimalDual
+from ipotts.convex.continuous.smooth_dual import SmoothDual
+from ipotts.convex.discrete.message_passing import MessagePassing
 from ipotts.runtime.memory import require_memory
 
 _SOLVERS: dict[str, tuple[type[Solver], ...]] = {

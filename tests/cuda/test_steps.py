@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from ipotts.convex._dual_steps import ball_step, multiplier_step
-from ipotts.convex._max_flow import terminal_step
-from ipotts.convex._primal_steps import level_set_step, simplex_step
-from ipotts.convex._steps_cuda import launch_twin
+from ipotts.convex.continuous.dual_steps import ball_step, multiplier_step
+from ipotts.convex.continuous.max_flow import terminal_step
+from ipotts.convex.continuous.primal_steps import level_set_step, simplex_step
+from ipotts.convex.continuous.steps_cuda import launch_twin
 
 STEPS = [
     (simplex_step, "shares leading dual costs behind faces step relax"),

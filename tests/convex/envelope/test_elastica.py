@@ -11,11 +11,11 @@ from scipy.ndimage import gaussian_filter
 from scipy.sparse.csgraph import maximum_flow
 
 from ipotts.convex import elastica, minimize_envelope
-from ipotts.convex._envelope import elastica as elastica_module
-from ipotts.convex._envelope.cells import Elastica
-from ipotts.convex._envelope.grouping import vertex_terms
-from ipotts.convex._envelope.program import build_program
-from ipotts.convex._envelope.rounding import improve, true_energy
+from ipotts.convex.envelope import elastica as elastica_module
+from ipotts.convex.envelope.cells import Elastica
+from ipotts.convex.envelope.grouping import vertex_terms
+from ipotts.convex.envelope.program import build_program
+from ipotts.convex.envelope.rounding import improve, true_energy
 from tests.convex.envelope.reference import (
     boundary_cost,
     elastica_energy,

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from ipotts.convex import Terms
-from ipotts.convex._envelope.layout import pack
-from ipotts.convex._envelope.program import build_program
-from ipotts.convex._envelope.prox import Mixtures, project
-from ipotts.convex._envelope.strips import relabel_chains
+from ipotts.convex.envelope.layout import pack
+from ipotts.convex.envelope.program import build_program
+from ipotts.convex.envelope.prox import Mixtures, project
+from ipotts.convex.envelope.strips import relabel_chains
 from tests.convex.envelope.reference import sum_of_terms
 
 

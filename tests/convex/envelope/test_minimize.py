@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ipotts.convex import Terms, minimize_envelope
-from ipotts.convex._envelope import minimize
+from ipotts.convex.envelope import minimize
 from tests.convex.envelope.reference import linear_program, sum_of_terms
 
 KINDS = ["binary", "grid", "forbidden", "scattered"]

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ipotts.convex._differences import subtract_divergence
 from ipotts.convex._problem import Problem
-from ipotts.convex._saddle import SADDLE_ARRAYS, SaddleSolver
+from ipotts.convex.continuous.differences import subtract_divergence
+from ipotts.convex.continuous.saddle import SADDLE_ARRAYS, SaddleSolver
 from ipotts.runtime.jit import fast_kernel
 
 

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ipotts.convex._choice import check_run_options
-from ipotts.convex._envelope.cells import Elastica, parts_per_pixel
-from ipotts.convex._envelope.grouping import vertex_terms
-from ipotts.convex._envelope.program import build_program
-from ipotts.convex._envelope.stages import Frame, segment_cells
-from ipotts.convex._envelope.terms import LARGEST, finite_array
 from ipotts.convex._problem import float_type, real_array
 from ipotts.convex._result import Partition, result_beside
+from ipotts.convex.envelope.cells import Elastica, parts_per_pixel
+from ipotts.convex.envelope.grouping import vertex_terms
+from ipotts.convex.envelope.program import build_program
+from ipotts.convex.envelope.stages import Frame, segment_cells
+from ipotts.convex.envelope.terms import LARGEST, finite_array
 from ipotts.runtime.device import place_for
 from ipotts.runtime.threads import using_workers
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ipotts.convex._envelope.layout import BINARY, Layout, Tables
+from ipotts.convex.envelope.layout import BINARY, Layout, Tables
 from ipotts.runtime.jit import borrowing, inline
 from ipotts.runtime.lanes import WIDTH, any_lane, first_lane, load, lowest, splat
 

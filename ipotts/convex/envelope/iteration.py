@@ -15,8 +15,8 @@ skip it, so the time of an iteration follows the length of the boundaries, not t
 
 import numpy as np
 
-from ipotts.convex._envelope.program import Program
-from ipotts.convex._envelope.prox import Mixtures, project, projection_cost
+from ipotts.convex.envelope.program import Program
+from ipotts.convex.envelope.prox import Mixtures, project, projection_cost
 from ipotts.runtime.jit import kernel
 from ipotts.runtime.threads import for_ranges
 

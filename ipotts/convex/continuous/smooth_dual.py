@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ipotts.convex._differences import copy_rows, subtract_divergence
 from ipotts.convex._momentum import extrapolate
 from ipotts.convex._problem import Model, Problem
-from ipotts.convex._saddle import SaddleSolver, working_type
 from ipotts.convex._solver import Record, Solver
+from ipotts.convex.continuous.differences import copy_rows, subtract_divergence
+from ipotts.convex.continuous.saddle import SaddleSolver, working_type
 from ipotts.runtime.jit import fast_kernel, inline
 from ipotts.runtime.threads import for_ranges
 

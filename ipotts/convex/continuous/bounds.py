@@ -6,9 +6,14 @@ bounds do not depend on how well a solver has kept its constraints.
 
 import numpy as np
 
-from ipotts.convex._differences import add_gradient, add_squares, copy_rows, subtract_divergence
-from ipotts.convex._pair_projection import pair_list, support
 from ipotts.convex._problem import Model, Problem
+from ipotts.convex.continuous.differences import (
+    add_gradient,
+    add_squares,
+    copy_rows,
+    subtract_divergence,
+)
+from ipotts.convex.continuous.pair_projection import pair_list, support
 from ipotts.runtime.jit import fast_kernel, inline, kernel
 from ipotts.runtime.threads import for_ranges
 

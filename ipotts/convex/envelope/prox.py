@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ipotts.convex._envelope.layout import BINARY, Layout, Tables
-from ipotts.convex._envelope.samples import coordinate, lowest_sample, search_space, table_of
+from ipotts.convex.envelope.layout import BINARY, Layout, Tables
+from ipotts.convex.envelope.samples import coordinate, lowest_sample, search_space, table_of
 from ipotts.runtime.jit import borrowing, kernel
 
 # A sample this close to the span of the others, in squared relative distance, counts as in it.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipotts.convex._envelope.terms import Terms, checked_terms
+from ipotts.convex.envelope.terms import Terms, checked_terms
 from ipotts.runtime.lanes import WIDTH
 from ipotts.runtime.memory import require_memory
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ipotts.convex._envelope.program import Program
+from ipotts.convex.envelope.program import Program
 from ipotts.runtime.jit import borrowing, kernel
 
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ipotts.convex._expansion import expand
-from ipotts.convex._messages import Graph, choose_labels, price_labels, send_messages
 from ipotts.convex._momentum import extrapolate
 from ipotts.convex._problem import Model, Problem
 from ipotts.convex._solver import Record, Solver
+from ipotts.convex.discrete.expansion import expand
+from ipotts.convex.discrete.messages import Graph, choose_labels, price_labels, send_messages
 from ipotts.model.grid import Grid
 from ipotts.model.neighborhood import Neighborhood
 from ipotts.runtime.jit import length_token

@@ -6,10 +6,10 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ipotts.convex._choice import check_run_options
-from ipotts.convex._envelope.driver import Record, Snapshot, solve
-from ipotts.convex._envelope.program import build_program
-from ipotts.convex._envelope.result import EnvelopeResult
-from ipotts.convex._envelope.terms import Terms
+from ipotts.convex.envelope.driver import Record, Snapshot, solve
+from ipotts.convex.envelope.program import build_program
+from ipotts.convex.envelope.result import EnvelopeResult
+from ipotts.convex.envelope.terms import Terms
 from ipotts.runtime.threads import using_workers
 
 

@@ -9,8 +9,8 @@ from itertools import product
 
 import numpy as np
 
-from ipotts.convex._envelope.cells import Cell, Elastica, Star, parts_per_pixel, star_at
-from ipotts.convex._envelope.terms import Terms
+from ipotts.convex.envelope.cells import Cell, Elastica, Star, parts_per_pixel, star_at
+from ipotts.convex.envelope.terms import Terms
 from ipotts.runtime.memory import require_memory
 
 # Whole and cut tables, as built and as packed, in multiples of one whole table of float64.

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ipotts.convex._driver import STOPPED
-from ipotts.convex._envelope.bounds import Candidate, evaluate, lower_bound
-from ipotts.convex._envelope.iteration import Iteration
-from ipotts.convex._envelope.program import Program
-from ipotts.convex._envelope.result import EnvelopeResult
 from ipotts.convex._result import relative_gap
+from ipotts.convex.envelope.bounds import Candidate, evaluate, lower_bound
+from ipotts.convex.envelope.iteration import Iteration
+from ipotts.convex.envelope.program import Program
+from ipotts.convex.envelope.result import EnvelopeResult
 from ipotts.runtime.progress import progress_bar
 
 _MAX_ITER = 20_000

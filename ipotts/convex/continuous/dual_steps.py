@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from ipotts.convex._differences import add_gradient, add_squares, copy_rows
+from ipotts.convex.continuous.differences import add_gradient, add_squares, copy_rows
 from ipotts.runtime.jit import fast_kernel
 
 _TINY = 1e-30  # keeps 0 / 0 out of the projections

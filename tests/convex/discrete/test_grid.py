@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from ipotts.convex import partition
-from ipotts.convex._expansion import expand
 from ipotts.convex._problem import make_model, make_problem
+from ipotts.convex.discrete.expansion import expand
 from tests.convex import reference
 
 GRIDS = [

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ipotts.convex._bounds import dual_balls
-from ipotts.convex._dual_steps import multiplier_step
 from ipotts.convex._problem import Model, Problem
-from ipotts.convex._saddle import SADDLE_ARRAYS, SaddleSolver, working_type
 from ipotts.convex._solver import Record
+from ipotts.convex.continuous.bounds import dual_balls
+from ipotts.convex.continuous.dual_steps import multiplier_step
+from ipotts.convex.continuous.saddle import SADDLE_ARRAYS, SaddleSolver, working_type
 
 # Any factor below 2 converges. Longer steps save iterations, but ring for longer.
 _OVER_RELAXATION = 1.8

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ipotts.convex._min_cut import sink_side
 from ipotts.convex._problem import Problem
+from ipotts.convex.discrete.min_cut import sink_side
 from ipotts.runtime.jit import kernel
 from ipotts.runtime.threads import for_ranges
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ipotts.convex._envelope.layout import Layout, Tables, pack
-from ipotts.convex._envelope.terms import Terms, finite_array
 from ipotts.convex._problem import real_array
+from ipotts.convex.envelope.layout import Layout, Tables, pack
+from ipotts.convex.envelope.terms import Terms, finite_array
 
 
 class Program(NamedTuple):

@@ -5,7 +5,7 @@ Each writes the extrapolation 2·new − old to `leading`, and moves v by `relax
 
 import numpy as np
 
-from ipotts.convex._differences import copy_rows, subtract_divergence
+from ipotts.convex.continuous.differences import copy_rows, subtract_divergence
 from ipotts.runtime.jit import fast_kernel, inline
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ipotts.convex._pair_projection import dykstra_step
 from ipotts.convex._problem import Problem
-from ipotts.convex._saddle import SaddleSolver
 from ipotts.convex._solver import Record
+from ipotts.convex.continuous.pair_projection import dykstra_step
+from ipotts.convex.continuous.saddle import SaddleSolver
 
 # The projection's error relative to that of the bounds. A larger one adds iterations.
 _SWEEP_PRECISION = 0.07

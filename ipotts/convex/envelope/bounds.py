@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipotts.convex._envelope.iteration import AGREEMENT, Iteration
-from ipotts.convex._envelope.layout import Layout, Tables
-from ipotts.convex._envelope.prox import project, projection_cost
-from ipotts.convex._envelope.samples import lowest_sample, search_space, table_of
+from ipotts.convex.envelope.iteration import AGREEMENT, Iteration
+from ipotts.convex.envelope.layout import Layout, Tables
+from ipotts.convex.envelope.prox import project, projection_cost
+from ipotts.convex.envelope.samples import lowest_sample, search_space, table_of
 from ipotts.runtime.jit import kernel
 from ipotts.runtime.threads import for_ranges
 

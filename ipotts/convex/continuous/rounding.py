@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ipotts.convex._pair_projection import pair_list, support
 from ipotts.convex._problem import RELAXATIONS, Model, Problem
+from ipotts.convex.continuous.pair_projection import pair_list, support
 from ipotts.runtime.jit import inline, kernel
 from ipotts.runtime.threads import for_ranges, using_workers
 

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ipotts.convex import _bounds, _rounding
-from ipotts.convex._average import Average
-from ipotts.convex._balance import Balance
-from ipotts.convex._dual_steps import ball_step
-from ipotts.convex._primal_steps import level_set_step, simplex_step
 from ipotts.convex._problem import Model, Problem
 from ipotts.convex._solver import Record, Solver
-from ipotts.convex._steps_cuda import launch_twin
+from ipotts.convex.continuous import bounds as _bounds
+from ipotts.convex.continuous import rounding as _rounding
+from ipotts.convex.continuous.average import Average
+from ipotts.convex.continuous.balance import Balance
+from ipotts.convex.continuous.dual_steps import ball_step
+from ipotts.convex.continuous.primal_steps import level_set_step, simplex_step
+from ipotts.convex.continuous.steps_cuda import launch_twin
 from ipotts.runtime.arrays import Array, beside, on_device, to_host
 from ipotts.runtime.threads import for_ranges
 

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from ipotts.convex._driver import STOPPED
-from ipotts.convex._envelope.bounds import Candidate
-from ipotts.convex._envelope.driver import Record, Snapshot, solve
-from ipotts.convex._envelope.program import Program
-from ipotts.convex._envelope.rounding import round_cells, true_energy
 from ipotts.convex._result import Partition, relative_gap
+from ipotts.convex.envelope.bounds import Candidate
+from ipotts.convex.envelope.driver import Record, Snapshot, solve
+from ipotts.convex.envelope.program import Program
+from ipotts.convex.envelope.rounding import round_cells, true_energy
 
 
 @dataclass(frozen=True, eq=False)

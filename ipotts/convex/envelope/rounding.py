@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.ndimage import maximum_filter, minimum_filter
 
-from ipotts.convex._envelope.program import Program
-from ipotts.convex._envelope.strips import relabel_chains, term_values
+from ipotts.convex.envelope.program import Program
+from ipotts.convex.envelope.strips import relabel_chains, term_values
 from ipotts.runtime.threads import for_ranges
 
 # The nearest to one half first, which wins ties.

@@ -6,7 +6,7 @@ See appendix A of Chambolle, Cremers and Pock (2012). One pixel's q is held as `
 
 import numpy as np
 
-from ipotts.convex._differences import add_gradient, add_squares
+from ipotts.convex.continuous.differences import add_gradient, add_squares
 from ipotts.runtime.jit import fast_kernel, inline
 
 # Sweeps converge linearly, as a rule within five. The limit only ends degenerate cases, which the

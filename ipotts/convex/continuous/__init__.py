@@ -1,0 +1,1 @@
+"""Internal: the relaxations that measure interfaces by finite differences."""

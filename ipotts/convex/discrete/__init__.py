@@ -1,0 +1,1 @@
+"""Internal: the relaxation on the graph of pixels: messages, expansions and cuts."""
