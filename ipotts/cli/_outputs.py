@@ -35,7 +35,7 @@ class Outputs:
 
     def check(self, inputs: Iterable[Path]) -> None:
         """Refuse outputs that would harm an input or each other, or cannot be written."""
-        from ipotts.io._csv import DELIMITERS
+        from ipotts.io.tables.csv import DELIMITERS
 
         for source in inputs:
             for path in self.paths.values():
@@ -88,7 +88,7 @@ class Outputs:
             samples: If given, a text output holds these columns.
         """
         from ipotts.io import write_array, write_table
-        from ipotts.io._csv import DELIMITERS
+        from ipotts.io.tables.csv import DELIMITERS
         from ipotts.runtime.atomic import atomic_path
 
         def write_output(draft: Path) -> Iterable[str] | None:

@@ -4,9 +4,12 @@ from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 
-from ipotts.io import _folder, _matlab, _numpy, _zarr
 from ipotts.io._stored import FileError, StoredArray, in_memory, reading, shape_text
-from ipotts.io._table import read_table
+from ipotts.io.formats import folder as _folder
+from ipotts.io.formats import matlab as _matlab
+from ipotts.io.formats import numpy as _numpy
+from ipotts.io.formats import zarr as _zarr
+from ipotts.io.tables.table import read_table
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _SIGNATURES = {
@@ -59,15 +62,15 @@ def list_arrays(path: Path) -> dict[str, StoredArray]:
     with reading(path):
         match format_of(path):
             case "tiff":
-                from ipotts.io import _tiff
+                from ipotts.io.formats import tiff as _tiff
 
                 return _tiff.list_arrays(path)
             case "picture":
-                from ipotts.io import _picture
+                from ipotts.io.formats import picture as _picture
 
                 return _picture.list_arrays(path)
             case "hdf5":
-                from ipotts.io import _hdf5
+                from ipotts.io.formats import hdf5 as _hdf5
 
                 return _hdf5.list_arrays(path)
             case "npy":

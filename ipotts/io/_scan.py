@@ -8,26 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ipotts.io._geometry import Geometry
 from ipotts.io._image import as_grey, open_image
-from ipotts.io._layouts import Found, find_scan, in_degrees
 from ipotts.io._open import list_arrays, open_array
 from ipotts.io._stored import FileError, StoredArray, shape_text
-
-
-@dataclass(frozen=True, eq=False)
-class Sinogram:
-    """One slice's measurements, as recorded.
-
-    Attributes:
-        values: (views, bins): counts, transmission or line integrals.
-        flats, darks: (bins,) or (frames, bins): the open beam, and the detector with no beam.
-    """
-
-    values: np.ndarray
-    geometry: Geometry
-    flats: np.ndarray | None = None
-    darks: np.ndarray | None = None
+from ipotts.io.scanners.layouts import Found, find_scan, in_degrees
+from ipotts.scans.geometry import Geometry
+from ipotts.scans.sinogram import Sinogram
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ipotts.io import _numpy, _zarr
-from ipotts.io._csv import DELIMITERS, write_rows
-from ipotts.io._quantize import quantize
 from ipotts.io._stored import StoredArray, shape_text
+from ipotts.io.formats import numpy as _numpy
+from ipotts.io.formats import zarr as _zarr
+from ipotts.io.formats.quantize import quantize
+from ipotts.io.tables.csv import DELIMITERS, write_rows
 from ipotts.runtime.atomic import atomic_path
 
 PICTURES = (".png", ".jpg", ".jpeg")
@@ -54,12 +55,12 @@ def write_array(
     notes: tuple[str, ...] = ()
     with atomic_path(path) as draft:
         if suffix in PICTURES:
-            from ipotts.io._picture import write_picture
+            from ipotts.io.formats.picture import write_picture
 
             pixels, notes = quantize(values[...], like, most_bits=16 if suffix == ".png" else 8)
             write_picture(draft, pixels, "; ".join(notes))
         elif suffix in TIFFS:
-            from ipotts.io._tiff import write_tiff
+            from ipotts.io.formats.tiff import write_tiff
 
             has_channels = channel_axis is not None
             frames = _parts(values, 2 + has_channels)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, map_coordinates
 
-from ipotts.io._geometry import Geometry
+from ipotts.scans.geometry import Geometry
 
 _WORST_ERROR = 0.5  # bins; a vaguer estimate is no better than the middle
 _WIDEST_STEP = 3.0  # degrees; wider gaps between views are not interpolated

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from ipotts.io._numbers import is_missing, is_number, readings
+from ipotts.io.tables.numbers import is_missing, is_number, readings
 
 SPACE = " "
 """As a delimiter: any run of spaces and tabs."""

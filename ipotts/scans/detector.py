@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ipotts.io._air import detector_ends
+from ipotts.scans.air import detector_ends
 
 _STRIPE_WINDOW = 9  # bins; removes stripes up to four wide, and as wide a ring around the axis
 _STUCK_CONTRAST = 0.1  # of the sinogram's range

@@ -12,7 +12,6 @@ import numpy as np
 import tifffile
 from tifffile import PHOTOMETRIC
 
-from ipotts.io import _picture
 from ipotts.io._stored import (
     StoredArray,
     Window,
@@ -21,6 +20,7 @@ from ipotts.io._stored import (
     read_frames,
     require_room,
 )
+from ipotts.io.formats import picture as _picture
 
 _ALPHA = {tifffile.EXTRASAMPLE.ASSOCALPHA, tifffile.EXTRASAMPLE.UNASSALPHA}
 _CLASSIC_LIMIT = 2**32 - 2**25  # bytes of pixels that leave room for the tags in a classic TIFF

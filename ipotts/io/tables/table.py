@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ipotts.io._header import Parts, divide
-from ipotts.io._numbers import is_missing, is_number, is_text, parse, proven_mark, readings
 from ipotts.io._stored import FileError, reading
-from ipotts.io._text import decode, split_rows
+from ipotts.io.tables.header import Parts, divide
+from ipotts.io.tables.numbers import is_missing, is_number, is_text, parse, proven_mark, readings
+from ipotts.io.tables.text import decode, split_rows
 from ipotts.runtime.memory import require_memory
 
 _MEMORY_PER_BYTE = 60  # a short row costs a few hundred bytes as Python strings and lists

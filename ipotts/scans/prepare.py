@@ -6,12 +6,12 @@ from typing import Literal
 
 import numpy as np
 
-from ipotts.io import _detector
-from ipotts.io._air import find_air
-from ipotts.io._center import center_of_centroids, find_center
-from ipotts.io._geometry import Geometry
-from ipotts.io._hardening import fit_one_material
-from ipotts.io._scan import Sinogram
+from ipotts.scans import detector
+from ipotts.scans.air import find_air
+from ipotts.scans.center import center_of_centroids, find_center
+from ipotts.scans.geometry import Geometry
+from ipotts.scans.hardening import fit_one_material
+from ipotts.scans.sinogram import Sinogram
 
 Auto = Literal["auto"]
 
@@ -76,16 +76,16 @@ def prepare(
     if missing.all():
         raise ValueError("the sinogram has no usable value: all are missing or without counts")
     if dead_bins:
-        missing |= _detector.find_stuck(_detector.fill(values, missing))
+        missing |= detector.find_stuck(detector.fill(values, missing))
     if missing.any():
-        values = _detector.fill(values, missing)
+        values = detector.fill(values, missing)
         dead = int(missing.all(axis=0).sum())
         notes.append(
             f"gave weight 0 to {missing.sum():,} of {missing.size:,} measurements, "
             f"with {dead} dead bin{'s' * (dead != 1)}"
         )
     if stripes:
-        offsets = _detector.find_stripes(values)
+        offsets = detector.find_stripes(values)
         values = values - offsets
         notes.append(f"removed stripes of up to {np.abs(offsets).max():.3g}")
 
@@ -154,11 +154,11 @@ def _line_integrals(
         notes.append("divided by the flats" + "; there are no darks" * (dark is None))
     values = np.where(np.isfinite(values), values, np.nan)
     if log == "auto":
-        log = flat is not None or dark is not None or _detector.looks_like_counts(values)
+        log = flat is not None or dark is not None or detector.looks_like_counts(values)
     if not log:
         return values, False
     values = np.where(values > 0, values, np.nan)
-    if flat is None and (level := _detector.open_beam(values)):
+    if flat is None and (level := detector.open_beam(values)):
         values = values / level
         notes.append(f"there are no flats; took {level:.5g}, at the detector's ends, as open beam")
     notes.append("took the negative logarithm")

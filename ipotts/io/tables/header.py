@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ipotts.io._numbers import is_missing, is_number, is_text
-from ipotts.io._text import SPACE, Row
+from ipotts.io.tables.numbers import is_missing, is_number, is_text
+from ipotts.io.tables.text import SPACE, Row
 
 _SAMPLE = 200  # rows that decide which columns hold numbers
 _LONGEST_PREAMBLE = 1000

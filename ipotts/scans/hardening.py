@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import zoom
 
-from ipotts.io._geometry import Geometry
 from ipotts.model.grid import Grid
 from ipotts.model.neighborhood import make_neighborhood
 from ipotts.model.problem import Problem
 from ipotts.model.system import System
+from ipotts.scans.geometry import Geometry
 from ipotts.solvers.start.calibration import Calibration
 from ipotts.solvers.start.pyramid import Pyramid
 

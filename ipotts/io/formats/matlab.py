@@ -27,7 +27,7 @@ def list_v73(path: Path) -> dict[str, StoredArray]:
     """The arrays of a version 7.3 file: HDF5, with the axes in reverse order."""
     import h5py
 
-    from ipotts.io._hdf5 import walk
+    from ipotts.io.formats.hdf5 import walk
 
     arrays = {}
     with h5py.File(path, "r") as file:

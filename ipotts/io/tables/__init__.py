@@ -1,0 +1,1 @@
+"""Internal: text tables, as people and spreadsheets write them."""
