@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ipotts import convex, io, operators, phantoms
     from ipotts.api import energy, reconstruct, segment
-    from ipotts.results.result import Result
-    from ipotts.results.storage import load
+    from ipotts.results.result import Result, load
     from ipotts.solvers.continuation import Continuation
     from ipotts.solvers.multiplier import Multiplier
     from ipotts.solvers.penalty import Penalty
@@ -37,7 +36,7 @@ _HOMES = {
     "Penalty": "solvers.penalty",
     "Result": "results.result",
     "energy": "api",
-    "load": "results.storage",
+    "load": "results.result",
     "reconstruct": "api",
     "reconstruct_stack": "stack",
     "segment": "api",

@@ -133,4 +133,5 @@ def _make_result(task: Task, solution: Solution) -> Result:
         residual=measurements(residual),
         channel_axis=task.channel_axis,
         levels=None if solution.levels is None else rows(np.unique(solution.levels, axis=0)),
+        spacing=task.spacing,
     )

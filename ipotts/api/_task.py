@@ -51,6 +51,7 @@ class Task:
     is_absolute: bool
     channel_axis: int | None
     like: Array
+    spacing: tuple[float, ...] | None
     bounds: np.ndarray | None = None
     levels: np.ndarray | None = None
 
@@ -125,7 +126,8 @@ def describe(
     values = np.ascontiguousarray(values, complex if layout.operator.is_complex else float)
     _check_values(values.view(float))
     axis = _shared_axis(layout, channel_axis)
-    return Task(layout, values, weights, grid, operator is None, is_absolute, axis, like)
+    sizes = None if spacing is None else tuple(np.ravel(to_host(spacing)).astype(float).tolist())
+    return Task(layout, values, weights, grid, operator is None, is_absolute, axis, like, sizes)
 
 
 def _shared_axis(layout: Layout, channel_axis: Any) -> int | None:

@@ -12,11 +12,10 @@ from uuid import uuid4
 import numpy as np
 
 from ipotts import __version__, io
-from ipotts.cli._results import segment_table
 from ipotts.io._stored import StoredArray, Window, read_frames
 from ipotts.io.formats import zarr as _zarr
-from ipotts.results.result import Result
-from ipotts.results.storage import load
+from ipotts.results.result import Result, load
+from ipotts.results.table import segment_table
 from ipotts.runtime.atomic import atomic_path
 
 RUN_KEY = "ipotts_run"

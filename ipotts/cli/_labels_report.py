@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 from skimage.measure import label as number_regions
 
-from ipotts.cli._results import segment_table
 from ipotts.cli._run import Run
 from ipotts.convex import Partition
 from ipotts.convex._means import make_pixels
 from ipotts.io import Image
 from ipotts.results.figure import draw_result
 from ipotts.results.result import Result
+from ipotts.results.table import segment_table
 
 _SUMMARY = (
     *("energy", "relaxed_energy", "lower_bound", "gap", "label_gap", "binary"),

@@ -1,6 +1,6 @@
 """What a command says and writes about a `Result`."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,8 +12,6 @@ from ipotts.cli._run import Run
 from ipotts.results.figure import draw_result
 from ipotts.results.result import Result
 from ipotts.runtime.arrays import to_host
-
-_AXES = ("slice", "row", "column")
 
 
 def deliver(
@@ -39,7 +37,7 @@ def deliver(
     changes = run.outputs.write(
         image=result.image,
         segments=result.segments,
-        table=lambda: segment_table(result.segments, result.values),
+        table=result.table,
         draw=draw or partial(draw_result, result, title=source.name),
         channel_axis=result.channel_axis,
         like=like,
@@ -77,35 +75,3 @@ def summary(result: Result) -> dict[str, Any]:
     """The entries that every JSON summary of one result has."""
     names = ("n_segments", "gamma", "levels", "energy", "converged", "iterations")
     return {"shape": result.image.shape} | {name: getattr(result, name) for name in names}
-
-
-def segment_table(
-    segments: np.ndarray, values: np.ndarray, names: Sequence[str] = ()
-) -> dict[str, np.ndarray]:
-    """A row per segment: its number, size, value, centroid and bounding box.
-
-    Args:
-        segments: Numbered from 1, with no number left out.
-        values: One row per segment.
-        names: Of the channels.
-    """
-    from scipy.ndimage import find_objects
-
-    flat = segments.ravel()
-    sizes = np.bincount(flat)[1:]
-    channels = values.reshape(len(sizes), -1).T
-    if not names:
-        names = ["value"] if len(channels) == 1 else [f"value_{c}" for c in range(len(channels))]
-    table: dict[str, np.ndarray] = {"segment": np.arange(1, len(sizes) + 1), "size": sizes}
-    table |= dict(zip(names, channels, strict=True))
-    boxes = np.array([[(side.start, side.stop) for side in box] for box in find_objects(segments)])
-    if segments.ndim == 1:
-        return table | {"start": boxes[:, 0, 0], "stop": boxes[:, 0, 1]}
-    axes = _AXES[-segments.ndim :]
-    positions: Sequence[np.ndarray] = np.indices(segments.shape, sparse=True)
-    for axis, position in zip(axes, positions, strict=True):
-        sums = np.bincount(flat, np.broadcast_to(position, segments.shape).ravel())[1:]
-        table[f"centroid_{axis}"] = sums / sizes
-    for axis, sides in zip(axes, boxes.transpose(1, 2, 0), strict=True):
-        table[f"start_{axis}"], table[f"stop_{axis}"] = sides
-    return table

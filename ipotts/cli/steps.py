@@ -58,9 +58,10 @@ def steps(
     """
     from ipotts import api
     from ipotts.cli._inputs import solver_settings
-    from ipotts.cli._results import on_host, report, segment_table, summary
+    from ipotts.cli._results import on_host, report, summary
     from ipotts.cli._trace import read_trace, sample_table
     from ipotts.results.figure import draw_result
+    from ipotts.results.table import segment_table
 
     if delimiter is not None:
         delimiter = _DELIMITER_NAMES.get(delimiter.lower(), delimiter)

@@ -1,11 +1,10 @@
 """Pictures of a result: the data, the image, its boundaries and the residual."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from ipotts.results.result import Result
 from ipotts.runtime.arrays import Array, to_host
 
 if TYPE_CHECKING:
@@ -21,8 +20,27 @@ _MOST_EDGES = 200_000  # more lines than this are slow to draw and fill the pane
 _RESIDUAL_PERCENTILE = 99.5  # a few outliers should not wash out the rest
 
 
+class Drawable(Protocol):
+    """What a figure needs of a `Result`."""
+
+    @property
+    def image(self) -> Array: ...
+    @property
+    def segments(self) -> Array: ...
+    @property
+    def data(self) -> Array: ...
+    @property
+    def residual(self) -> Array: ...
+    @property
+    def channel_axis(self) -> int | None: ...
+    @property
+    def gamma(self) -> float: ...
+    @property
+    def n_segments(self) -> int: ...
+
+
 def draw_result(
-    result: Result, figure: "Figure", *, title: str | None = None, names: Sequence[str] = ()
+    result: Drawable, figure: "Figure", *, title: str | None = None, names: Sequence[str] = ()
 ) -> "Figure":
     """Draw `result` into the empty `figure`, and return the figure.
 
@@ -36,7 +54,7 @@ def draw_result(
     segments = to_host(result.segments)
     figure.set_layout_engine("constrained")
     if segments.ndim == 1:
-        _draw_signal(figure, image, data, residual, result.jumps, names)
+        _draw_signal(figure, image, data, residual, np.flatnonzero(np.diff(segments)) + 1, names)
     else:
         _draw_image(figure, image, data, residual, segments)
     count = f"{result.n_segments:,} segment{'s' * (result.n_segments != 1)}"

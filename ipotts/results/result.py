@@ -1,12 +1,16 @@
 """What `reconstruct` and `segment` return."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ipotts.runtime.arrays import Array, to_host
+from ipotts.results.figure import draw_result
+from ipotts.results.storage import read_fields, write_fields
+from ipotts.results.table import physical_columns, segment_table
+from ipotts.runtime.arrays import to_host
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -15,6 +19,8 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
     """A piecewise-constant image and its segmentation.
+
+    For data in a CuPy array, the images and `values` are CuPy arrays too.
 
     Attributes:
         image: The reconstruction, exactly piecewise constant, with its channels where the data
@@ -31,20 +37,30 @@ class Result:
         residual: `data` less the measurements that `image` predicts.
         channel_axis: The axis of channels in `image` and `data`, or None.
         levels: The values that were allowed, as given or as estimated, or None.
+        spacing: The size of a pixel along each axis of `segments`, or None if it is not known.
+        unit: The unit of `spacing`, such as "mm", or None.
+        axes: A letter for each axis of `image`, such as "ZCYX", if its file named them.
+        fitted: What was estimated from the data, by name.
+        notes: Sentences on what was chosen and done, as the commands print them.
     """
 
-    image: Array
-    segments: Array
-    values: Array
+    image: NDArray[np.floating]
+    segments: NDArray[np.int32]
+    values: NDArray[np.floating]
     energy: float
     gamma: float
     converged: bool
     iterations: int
     history: dict[str, np.ndarray]
-    data: Array
-    residual: Array
+    data: NDArray[np.inexact]
+    residual: NDArray[np.inexact]
     channel_axis: int | None = None
     levels: np.ndarray | None = None
+    spacing: tuple[float, ...] | None = None
+    unit: str | None = None
+    axes: str | None = None
+    fitted: dict[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
     @property
     def n_segments(self) -> int:
@@ -64,16 +80,30 @@ class Result:
             f"energy={self.energy:.6g}, gamma={self.gamma:.4g}, converged={self.converged})"
         )
 
+    def table(self) -> dict[str, np.ndarray]:
+        """Named columns with a row for each segment, as `--table` writes them.
+
+        They hold its number, its size in pixels, its value, its centroid and its bounding box.
+        Then follow its area or volume and its equivalent diameter, in the unit of `spacing`.
+        """
+        table = segment_table(to_host(self.segments), to_host(self.values))
+        return table | physical_columns(table["size"], self.segments.ndim, self.spacing, self.unit)
+
     def plot(self) -> "Figure":
         """Draw the data, the result, its boundaries and the residual in a new pyplot figure."""
         from matplotlib import pyplot
-
-        from ipotts.results.figure import draw_result
 
         return draw_result(self, pyplot.figure())
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write an `.npz` file that `ipotts.load` reads back."""
-        from ipotts.results.storage import save
+        write_fields(path, vars(self))
 
-        save(self, path)
+
+def load(path: str | PathLike[str]) -> Result:
+    """Read a result that `Result.save` wrote. Pickles are never loaded.
+
+    Raises:
+        ValueError: The file is damaged, holds no result, or has a format newer than this release.
+    """
+    return Result(**read_fields(path))

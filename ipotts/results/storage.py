@@ -1,13 +1,13 @@
-"""A `Result` as an `.npz` file of plain arrays."""
+"""The fields of a result as an `.npz` file of plain arrays."""
 
 import zipfile
 import zlib
+from collections.abc import Callable, Mapping
 from os import PathLike
 from typing import Any
 
 import numpy as np
 
-from ipotts.results.result import Result
 from ipotts.runtime.arrays import to_host
 from ipotts.runtime.atomic import atomic_path
 from ipotts.runtime.memory import require_memory
@@ -16,17 +16,38 @@ FORMAT = 1
 """Rises only when an older release would misread the file; a new entry alone does not raise it."""
 
 FORMAT_KEY = "ipotts_format"
-_HISTORY = "history."
-_ARRAYS = ("image", "segments", "values", "data", "residual")
-_SCALARS = {"energy": float, "gamma": float, "converged": bool, "iterations": int}
+
+_Reader = Callable[[np.ndarray], Any]
 
 
-def save(result: Result, path: str | PathLike[str]) -> None:
-    """Write `result` to exactly `path`, completely or not at all."""
-    names = (*_ARRAYS, *_SCALARS, "channel_axis", "levels")
-    entries = {name: getattr(result, name) for name in names}
-    entries |= {_HISTORY + name: values for name, values in result.history.items()}
-    entries[FORMAT_KEY] = FORMAT
+def _as_tuple(array: np.ndarray) -> tuple[Any, ...]:
+    return tuple(array.tolist())
+
+
+def _as_plain(array: np.ndarray) -> Any:
+    return array if array.ndim else array.item()
+
+
+_REQUIRED: dict[str, _Reader] = {
+    **dict.fromkeys(("image", "segments", "values", "data", "residual"), np.asarray),
+    **{"energy": float, "gamma": float, "converged": bool, "iterations": int},
+}
+_OPTIONAL: dict[str, _Reader] = {
+    "channel_axis": int,
+    "levels": np.asarray,
+    "spacing": _as_tuple,
+    "unit": str,
+    "axes": str,
+    "notes": _as_tuple,
+}
+# Dicts, whose entries are stored as `field.key`.
+_GROUPS: dict[str, _Reader] = {"history": np.asarray, "fitted": _as_plain}
+
+
+def write_fields(path: str | PathLike[str], fields: Mapping[str, Any]) -> None:
+    """Write to exactly `path`, completely or not at all."""
+    entries = {name: fields[name] for name in _REQUIRED | _OPTIONAL} | {FORMAT_KEY: FORMAT}
+    entries |= {f"{name}.{key}": one for name in _GROUPS for key, one in fields[name].items()}
     arrays: dict[str, Any] = {
         name: np.asarray(to_host(value)) for name, value in entries.items() if value is not None
     }
@@ -37,12 +58,8 @@ def save(result: Result, path: str | PathLike[str]) -> None:
         np.savez_compressed(file, **arrays)
 
 
-def load(path: str | PathLike[str]) -> Result:
-    """Read a result that `Result.save` wrote. Pickles are never loaded.
-
-    Raises:
-        ValueError: The file is damaged, holds no result, or has a format newer than this release.
-    """
+def read_fields(path: str | PathLike[str]) -> dict[str, Any]:
+    """What `write_fields` wrote, in this release or an earlier one."""
     try:
         with open(path, "rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
             if FORMAT_KEY not in archive:
@@ -53,7 +70,7 @@ def load(path: str | PathLike[str]) -> Result:
                 )
             assert archive.zip is not None
             require_memory(sum(entry.file_size for entry in archive.zip.infolist()), "it")
-            return _assemble(archive)
+            return _fields_of(archive)
     except KeyError as error:
         raise ValueError(f"cannot load {path}: it is incomplete ({error.args[0]})") from error
     except (zipfile.BadZipFile, zlib.error, EOFError) as error:
@@ -62,16 +79,10 @@ def load(path: str | PathLike[str]) -> Result:
         raise ValueError(f"cannot load {path}: {error}") from error
 
 
-def _assemble(archive: np.lib.npyio.NpzFile) -> Result:
-    fields: dict[str, Any] = {name: archive[name] for name in _ARRAYS}
-    fields |= {name: kind(archive[name]) for name, kind in _SCALARS.items()}
-    return Result(
-        **fields,
-        history={
-            name.removeprefix(_HISTORY): archive[name]
-            for name in archive.files
-            if name.startswith(_HISTORY)
-        },
-        channel_axis=int(archive["channel_axis"]) if "channel_axis" in archive else None,
-        levels=archive.get("levels"),
-    )
+def _fields_of(archive: np.lib.npyio.NpzFile) -> dict[str, Any]:
+    fields = {name: read(archive[name]) for name, read in _REQUIRED.items()}
+    fields |= {name: read(archive[name]) for name, read in _OPTIONAL.items() if name in archive}
+    for name, read in _GROUPS.items():
+        own = [entry for entry in archive.files if entry.startswith(f"{name}.")]
+        fields[name] = {entry.partition(".")[2]: read(archive[entry]) for entry in own}
+    return fields

@@ -1,4 +1,4 @@
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 
 import numpy as np
@@ -51,3 +51,13 @@ def test_file_that_is_cut_short(tmp_path, length):
     (tmp_path / "a.npz").write_bytes(FORMAT_1.read_bytes()[:length])
     with pytest.raises(ValueError, match="damaged"):
         ipotts.load(tmp_path / "a.npz")
+
+
+def test_scale_notes_and_estimates_are_kept(tmp_path):
+    known = {"spacing": (0.5,), "unit": "µm", "axes": "X", "notes": ("one", "=два")}
+    fitted = {"center": 2.5, "log": True, "psf": np.ones(3)}
+    replace(ipotts.load(FORMAT_1), **known, fitted=fitted).save(tmp_path / "a.npz")
+    loaded = ipotts.load(tmp_path / "a.npz")
+    assert {name: getattr(loaded, name) for name in known} == known
+    np.testing.assert_equal(loaded.fitted, fitted)
+    assert loaded.table()["length"].tolist() == [1, 1] and loaded.table()["unit"][0] == "µm"
