@@ -6,7 +6,9 @@ import pickle
 import numpy as np
 import pytest
 
-from ipotts.operators import Blur, Fourier, Identity, _blur, _radon, _wrappers, dot_test
+from ipotts.operators import Blur, Fourier, Identity, _wrappers, dot_test
+from ipotts.operators.blur import convolution
+from ipotts.operators.tomography import radon
 from tests.operators.catalogue import OPERATORS, dense, distance
 
 every = pytest.mark.parametrize("name", OPERATORS)
@@ -118,7 +120,7 @@ def test_bad_input(call, error, message):
         call(Identity((3, 4)))
 
 
-@pytest.mark.parametrize("module", [_blur, _radon, _wrappers])
+@pytest.mark.parametrize("module", [convolution, radon, _wrappers])
 def test_docstring_examples(module):
     failed, attempted = doctest.testmod(module)
     assert attempted and not failed
