@@ -16,13 +16,13 @@ _drafts: set[Path] = set()
 def atomic_path(path: str | PathLike[str]) -> Iterator[Path]:
     """Yield a name to write to, which replaces `path` if the block ends without an error.
 
-    The name lies beside `path` and keeps its extension, by which libraries pick a format. The
-    block may create a file or a folder there.
+    The name lies beside `path` and keeps its extension, by which libraries pick a format, also
+    one in two parts such as ``.ome.tif``. The block may create a file or a folder there.
     """
     target = Path(os.path.realpath(path))  # write through a link, as `open` would
     if not target.parent.is_dir():
         raise FileNotFoundError(errno.ENOENT, "no such folder", str(Path(path).parent))
-    draft = target.with_name(f".ipotts-{secrets.token_hex(6)}{Path(path).suffix}")
+    draft = target.with_name(f".ipotts-{secrets.token_hex(6)}{_extension(Path(path))}")
     _drafts.add(draft)
     try:
         yield draft
@@ -42,6 +42,14 @@ def discard_drafts() -> None:
     """Delete whatever is being written, before the process is ended by force."""
     for draft in _drafts.copy():
         _discard(draft)
+
+
+def _extension(path: Path) -> str:
+    """The last suffix, with the one before it where the two name a format together."""
+    suffixes = path.suffixes[-2:]
+    if len(suffixes) == 2 and (suffixes[0].lower() == ".ome" or suffixes[1].lower() == ".gz"):
+        return "".join(suffixes)
+    return path.suffix
 
 
 def _discard(draft: Path) -> None:
