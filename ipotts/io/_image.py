@@ -18,14 +18,20 @@ class Image:
     Attributes:
         values: In the file's type and range. A masked array if pixels are transparent or NaN.
         channel_axis: The axis of channels, or None.
-        spacing: The voxel sizes, if the file states them.
+        spacing: The size of a step along each axis but that of channels, or None if the file
+            states none. A time axis counts with its interval in seconds, or 1.
         notes: Sentences on how the file was interpreted.
+        unit: The unit of the lengths in `spacing`, such as "µm", or None.
+        axes: A letter of TZCYX (time, depth, channel, row, column) for each axis, or None if the
+            file does not say what they mean.
     """
 
     values: np.ndarray
     channel_axis: int | None
     spacing: tuple[float, ...] | None
     notes: tuple[str, ...]
+    unit: str | None = None
+    axes: str | None = None
 
 
 def read_image(
@@ -44,8 +50,8 @@ def read_image(
     """
     stored = open_image(Path(path), dataset, channel_axis)
     values, notes = mask_missing(stored[...])
-    spacing = stored.attrs.get("voxel_size")
-    return Image(values, stored.channel_axis, spacing, stored.notes + notes)
+    notes = stored.notes + notes
+    return Image(values, stored.channel_axis, stored.spacing, notes, stored.unit, stored.axes)
 
 
 def open_image(

@@ -115,7 +115,10 @@ def read_scan(
         "detector_spacing": detector_spacing,
     }
     lengths = found.lengths | {name: value for name, value in given.items() if value is not None}
-    geometry = Geometry(degrees[views], shape[1 - axis] if len(shape) == 2 else shape[2], **lengths)
+    n_bins = shape[1 - axis] if len(shape) == 2 else shape[2]
+    # Lengths that replace all of the file's may be in any unit.
+    unit = found.unit if any(given[name] is None for name in found.lengths) else None
+    geometry = Geometry(degrees[views], n_bins, **lengths, unit=unit)
     scan = Scan(geometry, (), found, axis, views)
     _check_fields(scan, found, axis)
     return replace(scan, notes=(*found.data.notes, *notes, _describe(scan, len(degrees))))

@@ -44,6 +44,11 @@ class StoredArray:
         channel_axis: The axis that the file marks as channels, or None.
         attrs: What the file says of the array, such as `units`.
         notes: Sentences on how the file was interpreted.
+        spacing: The size of a step along each axis but that of channels, or None if the file
+            states none. A time axis counts with its interval in seconds, or 1.
+        unit: The unit of the lengths in `spacing`, such as "µm", or None.
+        axes: A letter of TZCYX (time, depth, channel, row, column) for each axis, or None if the
+            file does not say what they mean.
     """
 
     path: Path
@@ -53,6 +58,9 @@ class StoredArray:
     channel_axis: int | None = None
     attrs: Mapping[str, Any] = field(default_factory=dict, repr=False)
     notes: tuple[str, ...] = field(default=(), repr=False)
+    spacing: tuple[float, ...] | None = None
+    unit: str | None = None
+    axes: str | None = None
 
     @property
     def ndim(self) -> int:

@@ -1,7 +1,7 @@
 """Write an array in the format that its file's extension names."""
 
 import zipfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -31,6 +31,9 @@ def write_array(
     channel_axis: int | None = None,
     like: DTypeLike | None = None,
     attrs: Mapping[str, Any] | None = None,
+    spacing: Sequence[float] | None = None,
+    unit: str | None = None,
+    axes: str | None = None,
 ) -> tuple[str, ...]:
     """Write `values` completely or not at all, and return sentences on any change made to them.
 
@@ -41,6 +44,9 @@ def write_array(
         like: The type of the image that `values` came from. PNG and JPEG keep the scale of 8-bit
             and 16-bit images; other values are stretched over the format's range.
         attrs: Metadata, kept in TIFF, HDF5 and Zarr.
+        spacing: The size of a step along each axis but that of channels.
+        unit: The unit of the lengths in `spacing`, such as "µm".
+        axes: A letter of TZCYX for each axis of `values`.
     """
     path, attrs = Path(path), attrs or {}
     if not isinstance(values, StoredArray):

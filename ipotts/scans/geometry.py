@@ -20,6 +20,7 @@ class Geometry:
         source_distance: From the axis to the source.
         detector_distance: From the axis to the detector.
         center: The bin, counted from 0, onto which the axis projects; the middle by default.
+        unit: The unit of the lengths, such as "mm", or None if it is not known.
     """
 
     angles: np.ndarray
@@ -28,6 +29,7 @@ class Geometry:
     source_distance: float | None = None
     detector_distance: float | None = None
     center: float | None = None
+    unit: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "angles", np.array(self.angles, float, ndmin=1))

@@ -124,7 +124,8 @@ def _describe(
     marked = [axis for axis, name in enumerate(axes) if name in "SC" and shape[axis] > 1]
     channel_axis = marked[-1] if marked else None
     attrs = keep_attributes((tiff.shaped_metadata or [{}])[0]) | _voxel_size(tiff, page, axes)
-    stored = StoredArray(path, shape, series.dtype, read, channel_axis, attrs)
+    spacing = attrs.get("voxel_size")
+    stored = StoredArray(path, shape, series.dtype, read, channel_axis, attrs, spacing=spacing)
     return _as_shown(stored, page, axes)
 
 

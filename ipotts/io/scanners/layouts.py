@@ -31,6 +31,7 @@ class Found:
     lengths: dict[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     views_first: bool = False
+    unit: str | None = None
 
 
 def find_scan(path: Path, arrays: Arrays, dataset: str | None) -> Found:
@@ -92,7 +93,7 @@ def _heltomo(arrays: Arrays, name: str) -> Found:
         "detector_distance": float(parameter("distanceSourceDetector")[...]) - source,
         "detector_spacing": float(parameter("pixelSizePost", "pixelSize")[...]),
     }
-    return Found(data, in_degrees(parameter("angles"))[0], lengths=lengths)
+    return Found(data, in_degrees(parameter("angles"))[0], lengths=lengths, unit="mm")
 
 
 def _data_exchange(arrays: Arrays, name: str) -> Found:

@@ -96,6 +96,7 @@ def test_heltomo_gives_its_fan_beam(tmp_path, rng, version):
         write_mat73(path, {"CtData/sinogram": values} | fields)
     (sinogram,) = io.read_scan(path)
     np.testing.assert_array_equal(sinogram.values, values)
+    assert sinogram.geometry.unit == "mm"
     lengths = {"source_distance": 300, "detector_distance": 100, "detector_spacing": 0.2}
     expected = FanBeam((5, 5), ANGLES, n_detectors=8, pixel_size=0.15, **lengths)
     image = rng.random((5, 5))
