@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ipotts.runtime.arrays import Array, beside, namespace, on_device, to_host
+from ipotts.runtime.arrays import Array, namespace, on_device, to_device_of, to_host
 from ipotts.runtime.checks import Shape, as_floats
 
 Map = Callable[[Array], Array]
@@ -58,7 +58,7 @@ class Operator(ABC):
         if array.shape != shape:
             raise ValueError(f"{self!r} takes {what} of shape {shape}, got {array.shape}")
         if on_device(array) and not self.runs_on_device:
-            return beside(function(np.ascontiguousarray(to_host(array))), array)
+            return to_device_of(function(np.ascontiguousarray(to_host(array))), array)
         return function(namespace(array).ascontiguousarray(array))
 
     def __matmul__(self, other: Any) -> Any:

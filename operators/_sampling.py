@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ipotts.operators._base import Map, Operator
-from ipotts.runtime.arrays import Array, Table, namespace, to_host
+from ipotts.runtime.arrays import Array, ConstantArray, namespace, to_host
 from ipotts.runtime.checks import as_floats, as_shape
 from ipotts.runtime.transforms import transform
 
@@ -49,8 +49,8 @@ class _Masked(Operator):
         self.domain_shape = self.range_shape = self.mask.shape
 
     @cached_property
-    def _table(self) -> Table:
-        return Table(self.mask)
+    def _table(self) -> ConstantArray:
+        return ConstantArray(self.mask)
 
 
 class Mask(_Masked):
@@ -79,10 +79,12 @@ class Fourier(_Masked):
     is_complex = True
 
     @cached_property
-    def _gram_spectrum(self) -> Table:
+    def _gram_spectrum(self) -> ConstantArray:
         # A real image ties each frequency to its opposite, so each sample counts half for both.
         opposite = np.roll(np.flip(self.mask), 1, axis=tuple(range(self.mask.ndim)))
-        return Table((0.5 * self.mask + 0.5 * opposite)[..., : self.mask.shape[-1] // 2 + 1])
+        return ConstantArray(
+            (0.5 * self.mask + 0.5 * opposite)[..., : self.mask.shape[-1] // 2 + 1]
+        )
 
     def _forward(self, image: Array) -> Array:
         return transform("fftn", image, norm="ortho") * self._table.like(image)

@@ -6,7 +6,7 @@ from typing import Any
 from ipotts.api._layout import domain_for
 from ipotts.api._options import check_gamma, check_loss, make_plan
 from ipotts.api._run import Iterate, run
-from ipotts.api._task import describe
+from ipotts.api._task import make_task
 from ipotts.results.result import Result
 from ipotts.runtime.arrays import Array
 from ipotts.solvers.loop import Method
@@ -79,7 +79,7 @@ def reconstruct(
     if operator is None:
         raise TypeError("operator is None; use ipotts.segment for data that need no operator")
     plan = make_plan(gamma, method, effort, refine, n_levels, None)
-    task = describe(data, operator, shape, channel_axis, weights, neighborhood, spacing, "l2")
+    task = make_task(data, operator, shape, channel_axis, weights, neighborhood, spacing, "l2")
     task = task.constrained(bounds, levels, n_levels)
     return run(task, plan, init, max_iter, callback, progress, workers, device)
 
@@ -126,7 +126,7 @@ def segment(
         array([1., 1., 1., 5., 5.])
     """
     plan = make_plan(gamma, method, effort, refine, n_levels, n_segments)
-    task = describe(image, None, shape, channel_axis, weights, neighborhood, spacing, loss)
+    task = make_task(image, None, shape, channel_axis, weights, neighborhood, spacing, loss)
     if check_loss(loss) and len(task.grid.shape) > 1:
         raise ValueError(f'loss="l1" is for 1D signals, and the image has shape {task.grid.shape}')
     task = task.constrained(bounds, levels, n_levels)
@@ -158,5 +158,5 @@ def energy(
     if price is None:
         raise ValueError("energy needs gamma as a number, such as result.gamma")
     shape = domain_for(image, data, operator, channel_axis)
-    task = describe(data, operator, shape, channel_axis, weights, neighborhood, spacing, loss)
+    task = make_task(data, operator, shape, channel_axis, weights, neighborhood, spacing, loss)
     return task.evaluate(task.layout.image_in(image, "image"), price).energy

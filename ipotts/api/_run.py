@@ -10,7 +10,7 @@ import numpy as np
 from ipotts.api._task import Task
 from ipotts.operators import dot_test
 from ipotts.results.result import Result
-from ipotts.runtime.arrays import Array, beside
+from ipotts.runtime.arrays import Array, to_device_of
 from ipotts.runtime.checks import as_count
 from ipotts.runtime.device import place_for
 from ipotts.runtime.progress import progress_bar
@@ -18,7 +18,7 @@ from ipotts.runtime.threads import using_workers
 from ipotts.solvers.exact import ExactSolver, is_line
 from ipotts.solvers.iterative import IterativeSolver
 from ipotts.solvers.loop import Monitor
-from ipotts.solvers.plan import Plan, Solution, Solver, carry_out
+from ipotts.solvers.plan import Plan, Solution, Solver, find_gamma_and_solve
 
 _ADJOINT_TOLERANCE = 1e-3  # operators in single precision come well within this
 # A gamma is hopeless if it leaves this many segments per pixel, in an image of at least this size.
@@ -68,7 +68,9 @@ def run(
             solver = ExactSolver(problem, plan, task.is_absolute, samples)
         else:
             solver = IterativeSolver(problem, plan, init, place)
-        solution = carry_out(plan, solver, Monitor(max_iter, watch if callback else None, report))
+        solution = find_gamma_and_solve(
+            plan, solver, Monitor(max_iter, watch if callback else None, report)
+        )
         result = _make_result(task, solution)
         if plan.gamma:
             _warn_if_hopeless(result, solver, task.is_absolute)
@@ -102,7 +104,7 @@ def _warn_if_hopeless(result: Result, solver: Solver, is_absolute: bool) -> None
 
 
 def _deliver(task: Task, image: np.ndarray) -> Array:
-    return beside(task.layout.image_out(image.astype(task.like.dtype, copy=False)), task.like)
+    return to_device_of(task.layout.image_out(image.astype(task.like.dtype, copy=False)), task.like)
 
 
 def _make_result(task: Task, solution: Solution) -> Result:
@@ -115,20 +117,20 @@ def _make_result(task: Task, solution: Solution) -> Result:
     def measurements(values: np.ndarray) -> Array:
         values = values if task.weights is None else np.where(task.weights > 0, values, np.nan)
         dtype = np.result_type(like.dtype, np.complex64) if values.dtype.kind == "c" else like.dtype
-        return beside(layout.data_out(values.astype(dtype, copy=values is task.data)), like)
+        return to_device_of(layout.data_out(values.astype(dtype, copy=values is task.data)), like)
 
     def rows(values: np.ndarray) -> np.ndarray:
         return (values[:, 0] if layout.image_axis is None else values).astype(like.dtype)
 
     return Result(
         image=_deliver(task, image),
-        segments=beside(labels, like),
-        values=beside(rows(image.reshape(len(image), -1)[:, firsts].T), like),
+        segments=to_device_of(labels, like),
+        values=to_device_of(rows(image.reshape(len(image), -1)[:, firsts].T), like),
         energy=energy,
         gamma=solution.gamma,
-        converged=solution.run.converged,
-        iterations=solution.run.iterations,
-        history=solution.run.history,
+        converged=solution.outcome.converged,
+        iterations=solution.outcome.iterations,
+        history=solution.outcome.history,
         data=measurements(task.data),
         residual=measurements(residual),
         channel_axis=task.channel_axis,

@@ -96,7 +96,7 @@ class Task:
         return labels.reshape(self.grid.shape), firsts
 
 
-def describe(
+def make_task(
     data: Any,
     operator: Any,
     shape: Any,

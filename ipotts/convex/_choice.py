@@ -5,7 +5,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from ipotts.convex._problem import Model
-from ipotts.convex._solver import Solver
+from ipotts.convex._solver import RelaxationSolver
 from ipotts.convex.continuous.dykstra import Dykstra
 from ipotts.convex.continuous.max_flow import MaxFlow
 from ipotts.convex.continuous.primal_dual import PrimalDual
@@ -13,7 +13,7 @@ from ipotts.convex.continuous.smooth_dual import SmoothDual
 from ipotts.convex.discrete.message_passing import MessagePassing
 from ipotts.runtime.memory import require_memory
 
-_SOLVERS: dict[str, tuple[type[Solver], ...]] = {
+_SOLVERS: dict[str, tuple[type[RelaxationSolver], ...]] = {
     "tight": (PrimalDual, Dykstra),
     "simple": (PrimalDual, MaxFlow, SmoothDual),
     "frobenius": (PrimalDual,),
@@ -24,7 +24,9 @@ _SOLVERS: dict[str, tuple[type[Solver], ...]] = {
 _MOST_PAIRS_PER_LABEL = 7
 
 
-def choose_solver(model: Model, name: str, tol: float, on_device: bool = False) -> type[Solver]:
+def choose_solver(
+    model: Model, name: str, tol: float, on_device: bool = False
+) -> type[RelaxationSolver]:
     """The solver called `name`, after checking that it fits the relaxation and the memory."""
     fitting = {solver.name: solver for solver in _SOLVERS[model.relaxation]}
     if name not in ("auto", *fitting):

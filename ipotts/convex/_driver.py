@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ipotts.convex._result import Partition
-from ipotts.convex._solver import Record, Solver
+from ipotts.convex._solver import Certificate, RelaxationSolver
 
 # Certificates lie this share of the iterations apart, so a run overshoots by half as much.
 _SPACING = 0.08
@@ -19,7 +19,7 @@ STOPPED = "stopped by the callback"
 
 
 @dataclass(frozen=True, eq=False)
-class Iterate:
+class LabelIterate:
     """What a callback sees. The bounds are those of the latest certificate.
 
     `labels`, or `image`, is computed on first use, which must be inside the callback.
@@ -30,7 +30,7 @@ class Iterate:
     relaxed_energy: float
     energy: float
     gap: float
-    _solver: Solver = field(repr=False)
+    _solver: RelaxationSolver = field(repr=False)
 
     @cached_property
     def labels(self) -> np.ndarray:
@@ -44,60 +44,60 @@ class Iterate:
 
 
 @dataclass
-class Run:
+class Driver:
     """Drives a solver, through one set of costs or several, and counts its iterations."""
 
-    solver: Solver
+    solver: RelaxationSolver
     max_iter: int | None
-    callback: Callable[[Iterate], Any] | None
+    callback: Callable[[LabelIterate], Any] | None
     report: Callable[[float, str], None]
     iteration: int = 0
     #: Why the run may not go on, once that is so.
     interruption: str = ""
 
-    def solve(self) -> Record:
+    def solve(self) -> Certificate:
         """Iterate to the tolerance, or to a stall, on the solver's present costs."""
         solver, first = self.solver, self.iteration
-        record = Record(lower=solver.problem.offset)
-        solver.certify(record)
-        history = [(0, record.remaining)]
-        while record.gap > solver.tol and not self.interruption:
+        certificate = Certificate(lower=solver.problem.offset)
+        solver.certify(certificate)
+        history = [(0, certificate.remaining)]
+        while certificate.gap > solver.tol and not self.interruption:
             if _has_stalled(history, solver.least_progress):
                 break
             count = max(solver.interval, int(_SPACING * (self.iteration - first)))
-            self._advance(count, record)
-            solver.certify(record)
-            history.append((self.iteration - first, record.remaining))
-            done = np.log(max(record.gap, 1e-16)) / np.log(np.clip(solver.tol, 1e-16, 0.5))
-            self.report(float(done), f"gap {record.gap:.1e}")
-        return record
+            self._advance(count, certificate)
+            solver.certify(certificate)
+            history.append((self.iteration - first, certificate.remaining))
+            done = np.log(max(certificate.gap, 1e-16)) / np.log(np.clip(solver.tol, 1e-16, 0.5))
+            self.report(float(done), f"gap {certificate.gap:.1e}")
+        return certificate
 
-    def _advance(self, count: int, record: Record) -> None:
+    def _advance(self, count: int, certificate: Certificate) -> None:
         for left in range(count, 0, -1):
             self.iteration += 1
             if self.iteration == self.max_iter:
                 self.interruption = "max_iter was reached"
             self.solver.step(left == 1 or bool(self.interruption))
-            bounds = record.lower, record.upper, record.energy, record.gap
-            if self.callback and self.callback(Iterate(self.iteration, *bounds, self.solver)):
+            bounds = certificate.lower, certificate.upper, certificate.energy, certificate.gap
+            if self.callback and self.callback(LabelIterate(self.iteration, *bounds, self.solver)):
                 self.interruption = STOPPED
             if self.interruption:
                 return
 
-    def result(self, record: Record, real: type, label_axis: int = 0) -> Partition:
-        """`record` in the user's layout, with shares of type `real`."""
+    def result(self, certificate: Certificate, real: type, label_axis: int = 0) -> Partition:
+        """`certificate` in the user's layout, with shares of type `real`."""
         solver, model = self.solver, self.solver.model
-        assert record.labels is not None
-        soft = record.soft
+        assert certificate.labels is not None
+        soft = certificate.soft
         if soft is None:
-            soft = record.labels[:, None] == np.arange(model.n_labels)[:, None]
-        converged = record.gap <= solver.tol
+            soft = certificate.labels[:, None] == np.arange(model.n_labels)[:, None]
+        converged = certificate.gap <= solver.tol
         return Partition(
-            labels=record.labels.reshape(model.shape),
+            labels=certificate.labels.reshape(model.shape),
             soft=np.moveaxis(model.to_grid(soft), 0, label_axis).astype(real, order="C"),
-            energy=record.energy,
-            relaxed_energy=record.upper,
-            lower_bound=min(record.lower, record.upper),  # they can cross in the last digit
+            energy=certificate.energy,
+            relaxed_energy=certificate.upper,
+            lower_bound=min(certificate.lower, certificate.upper),  # rounding can cross them
             converged=converged,
             iterations=self.iteration,
             status="converged" if converged else self.interruption or solver.limit,

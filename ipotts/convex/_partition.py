@@ -8,9 +8,9 @@ from numpy.lib.array_utils import normalize_axis_index
 from numpy.typing import ArrayLike
 
 from ipotts.convex._choice import check_run_options, choose_solver
-from ipotts.convex._driver import Iterate, Run
+from ipotts.convex._driver import Driver, LabelIterate
 from ipotts.convex._problem import float_type, make_model, make_problem, real_array
-from ipotts.convex._result import Partition, result_beside
+from ipotts.convex._result import Partition, result_on_device_of
 from ipotts.runtime.arrays import on_device, to_host
 from ipotts.runtime.device import place_for
 from ipotts.runtime.progress import progress_bar
@@ -31,7 +31,7 @@ def partition(
     spacing: Sequence[float] | None = None,
     tol: float = 1e-3,
     max_iter: int | None = None,
-    callback: Callable[[Iterate], Any] | None = None,
+    callback: Callable[[LabelIterate], Any] | None = None,
     progress: bool = False,
     workers: int | None = None,
     device: str | None = None,
@@ -102,8 +102,8 @@ def partition(
     )
     method = choose_solver(model, solver, tol, on_device(place))
     with using_workers(workers), progress_bar(progress, "partition") as report:
-        run = Run(method(make_problem(model, costs), tol), max_iter, callback, report)
-        run.solver.move_beside(place)
-        record = run.solve()
-        run.solver.polish(record)
-    return result_beside(run.result(record, float_type(costs), label_axis), original)
+        driver = Driver(method(make_problem(model, costs), tol), max_iter, callback, report)
+        driver.solver.move_to_device_of(place)
+        certificate = driver.solve()
+        driver.solver.polish(certificate)
+    return result_on_device_of(driver.result(certificate, float_type(costs), label_axis), original)

@@ -76,7 +76,7 @@ class Model:
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class LabelProblem:
     """A model and its costs: `excess`, 0 for each pixel's cheapest label, plus `offset` in all."""
 
     model: Model
@@ -146,7 +146,7 @@ def make_model(
     return model if fixed is None else replace(model, fixed=_fixed_labels(fixed, model))
 
 
-def make_problem(model: Model, costs: np.ndarray) -> Problem:
+def make_problem(model: Model, costs: np.ndarray) -> LabelProblem:
     """Check and copy `costs`, `(labels, *shape)`, and forbid what `model.fixed` rules out."""
     excess = np.empty((len(model.weights), model.n_labels, model.shape[-1]))
     model.to_grid(excess)[...] = costs
@@ -162,7 +162,7 @@ def make_problem(model: Model, costs: np.ndarray) -> Problem:
             + ("" if model.fixed is None else ", or that of its fixed label is")
         )
     excess -= least
-    return Problem(model, excess, float(least.sum()))
+    return LabelProblem(model, excess, float(least.sum()))
 
 
 def _per_pixel(values: Any, name: str, shape: tuple[int, ...]) -> np.ndarray:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ipotts.runtime.arrays import Array, beside, to_host
+from ipotts.runtime.arrays import Array, to_device_of, to_host
 
 # A pixel is decided when one label holds this much of it, the threshold of Chambolle, Cremers
 # and Pock (2012).
@@ -90,7 +90,7 @@ class Partition:
         )
 
 
-def result_beside(result: Partition, given: Array) -> Partition:
+def result_on_device_of(result: Partition, given: Array) -> Partition:
     """`result` with its arrays where the user's input is."""
     arrays = {name: value for name, value in vars(result).items() if isinstance(value, np.ndarray)}
-    return replace(result, **{name: beside(value, given) for name, value in arrays.items()})
+    return replace(result, **{name: to_device_of(value, given) for name, value in arrays.items()})

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ipotts.convex._choice import check_run_options, choose_solver
-from ipotts.convex._driver import Iterate, Run
+from ipotts.convex._driver import Driver, LabelIterate
 from ipotts.convex._means import Pixels, automatic_gamma, make_pixels, starting_means
 from ipotts.convex._problem import check_gamma, float_type, make_model, make_problem, real_array
-from ipotts.convex._result import Partition, result_beside
-from ipotts.convex._solver import Record
+from ipotts.convex._result import Partition, result_on_device_of
+from ipotts.convex._solver import Certificate
 from ipotts.runtime.arrays import on_device, to_host
 from ipotts.runtime.device import place_for
 from ipotts.runtime.progress import progress_bar
@@ -41,7 +41,7 @@ def segment(
     spacing: Sequence[float] | None = None,
     tol: float = 1e-3,
     max_iter: int | None = None,
-    callback: Callable[[Iterate], Any] | None = None,
+    callback: Callable[[LabelIterate], Any] | None = None,
     progress: bool = False,
     workers: int | None = None,
     device: str | None = None,
@@ -99,42 +99,42 @@ def segment(
         model = replace(model, weights=price * model.weights)
     with using_workers(workers), progress_bar(progress, "segment") as report:
         problem = make_problem(model, pixels.costs(values))
-        run = Run(method(problem, tol), max_iter, callback, report)
-        run.solver.move_beside(place)
+        driver = Driver(method(problem, tol), max_iter, callback, report)
+        driver.solver.move_to_device_of(place)
         if given is None:
-            record, values = _alternate(run, pixels, values)
+            certificate, values = _alternate(driver, pixels, values)
         else:
-            record = run.solve()
-            run.solver.polish(record)
+            certificate = driver.solve()
+            driver.solver.polish(certificate)
     real = float_type(np.asanyarray(image))
     values = values[:, 0] if channel_axis is None else values
-    return result_beside(
-        replace(run.result(record, real), means=values.astype(real), gamma=price), original
+    return result_on_device_of(
+        replace(driver.result(certificate, real), means=values.astype(real), gamma=price), original
     )
 
 
-def _alternate(run: Run, pixels: Pixels, means: np.ndarray) -> tuple[Record, np.ndarray]:
-    """Labels and means in turn, each solve resuming the last. The record is for the means."""
-    solver, tol = run.solver, run.solver.tol
+def _alternate(driver: Driver, pixels: Pixels, means: np.ndarray) -> tuple[Certificate, np.ndarray]:
+    """Labels and means in turn, each solve resuming the last. The certificate is for the means."""
+    solver, tol = driver.solver, driver.solver.tol
     solver.tol = max(tol, _LOOSE_TOL)
     for rounds_left in reversed(range(_MOST_ROUNDS)):
         if not rounds_left:
             solver.tol = tol
-        record = run.solve()
-        final = solver.tol == tol or bool(run.interruption)
+        certificate = driver.solve()
+        final = solver.tol == tol or bool(driver.interruption)
         if final:
-            solver.polish(record)
-        assert record.labels is not None
-        better, saving = pixels.refit(record.labels, means)
-        settled = saving <= tol * record.energy
-        if (final and settled) or run.interruption or not rounds_left:
+            solver.polish(certificate)
+        assert certificate.labels is not None
+        better, saving = pixels.refit(certificate.labels, means)
+        settled = saving <= tol * certificate.energy
+        if (final and settled) or driver.interruption or not rounds_left:
             break
         if settled:
             solver.tol = tol
         means = better
         solver.set_costs(make_problem(solver.model, pixels.costs(means)))
     solver.tol = tol
-    return record, means
+    return certificate, means
 
 
 def _checked_means(means: ArrayLike, pixels: Pixels, n_labels: int | None) -> np.ndarray:

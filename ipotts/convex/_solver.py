@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ipotts.convex._problem import Model, Problem
+from ipotts.convex._problem import LabelProblem, Model
 from ipotts.convex._result import relative_gap
-from ipotts.runtime.arrays import Array, beside
+from ipotts.runtime.arrays import Array, to_device_of
 
 
 @dataclass
-class Record:
+class Certificate:
     """The best bounds and solutions so far, in the kernels' layout."""
 
     lower: float
@@ -45,7 +45,7 @@ class Record:
             self.soft, self.upper = None, energy
 
 
-class Solver(ABC):
+class RelaxationSolver(ABC):
     """An iteration that closes in on a relaxed optimum, and can be resumed with other costs."""
 
     name: str
@@ -58,19 +58,19 @@ class Solver(ABC):
     #: A run has stalled if twice the iterations have not taken this share off the gap.
     least_progress = 0.03
 
-    def __init__(self, problem: Problem, tol: float) -> None:
+    def __init__(self, problem: LabelProblem, tol: float) -> None:
         self.model, self.tol = problem.model, tol
         self.place: Array = np.empty(0)
         self.set_costs(problem)
 
-    def move_beside(self, place: Array) -> None:
+    def move_to_device_of(self, place: Array) -> None:
         """Take the steps to the device of `place`, if they can run there."""
         for name in self.device_arrays:
             self.place = place
             if hasattr(self, name):
-                setattr(self, name, beside(np.ascontiguousarray(getattr(self, name)), place))
+                setattr(self, name, to_device_of(np.ascontiguousarray(getattr(self, name)), place))
 
-    def set_costs(self, problem: Problem) -> None:
+    def set_costs(self, problem: LabelProblem) -> None:
         """Take the costs of `problem`, which shares the model, and keep the iterate."""
         self.problem = problem
 
@@ -84,11 +84,11 @@ class Solver(ABC):
         """One iteration; `last` says that a certificate comes next."""
 
     @abstractmethod
-    def certify(self, record: Record) -> None:
-        """Improve `record` from the present iterate."""
+    def certify(self, certificate: Certificate) -> None:
+        """Improve `certificate` from the present iterate."""
 
     @abstractmethod
-    def polish(self, record: Record) -> None:
+    def polish(self, certificate: Certificate) -> None:
         """Search harder for a good labelling, once, at the end."""
 
     @abstractmethod

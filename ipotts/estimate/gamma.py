@@ -11,7 +11,7 @@ import numpy as np
 from ipotts.estimate.noise import noise_variance
 from ipotts.model.neighborhood import neighbor_slices
 from ipotts.model.problem import Problem
-from ipotts.refine.partition import Partition
+from ipotts.refine.segmentation import Segmentation
 from ipotts.runtime.sums import dot
 
 # The price of a lone pixel, in variances of the noise, by number of axes. With 8 neighbours it
@@ -22,7 +22,7 @@ _TRIAL_SHARE = 0.7  # a trial that loses less detail leaves a purer residual
 _MOST_TRIALS, _AGREEMENT = 4, 1.6
 # In units of what one pixel adds to the misfit when it is wrong by the whole range: for data with
 # no noise, through the identity and otherwise, and for data that tell nothing of their noise.
-_LEAST_DIAGONAL, _LEAST, _BLIND = 1e-6, 1e-4, 0.03
+_LEAST_DIAGONAL, _LEAST, _NOISE_UNKNOWN = 1e-6, 1e-4, 0.03
 _SMOOTH_SHARE = 0.25  # of the data's power; with more in their differences, they are not smooth
 # Of an image's variance. A trial with less would copy a photograph's texture, and find no residual.
 _TEXTURE_SHARE = 0.3
@@ -54,7 +54,7 @@ class GammaChoice:
         if variance < _SMOOTH_SHARE * self._variance(problem.data):
             return self._gamma(variance)
         unexplained = self._variance(problem.residual(rough))
-        return max(self._gamma(unexplained), _BLIND * system.typical_sensitivity)
+        return max(self._gamma(unexplained), _NOISE_UNKNOWN * system.typical_sensitivity)
 
     def settle(self, gamma: float, residual_at: Callable[[float], np.ndarray]) -> float:
         """Go from `gamma` towards the one that its own residual calls for."""
@@ -70,7 +70,7 @@ class GammaChoice:
                 break
         return gamma
 
-    def for_levels(self, rounded: Partition, fitted: Partition) -> float:
+    def for_levels(self, rounded: Segmentation, fitted: Segmentation) -> float:
         """From a scan's start on its levels, before and after refinement with a small gamma.
 
         The model's errors add up over the views, and their pull on the pixels opens hairline

@@ -12,7 +12,7 @@ MEDIAN_OF_NORMAL = 0.6745  # the median of |x| for a standard normal x
 _ROUNDED_REACH = 3.0  # in typical changes of rounded data: larger ones are steps or outliers
 # A variance measured on n samples may be too small by a share of about this over n. More misses
 # steps in very short signals, and less invents them.
-_DOUBT = 3.0
+_VARIANCE_MARGIN = 3.0
 # Correlated noise counts for at most this share of a segment's length. More follows drift less,
 # but loses steps that stand only a few times above it.
 _LONGEST_MEMORY = 0.33
@@ -38,7 +38,7 @@ class Noise(NamedTuple):
         correlated noise, which offers fewer independent places.
         """
         memories = self.memories.clip(max=max(1, _LONGEST_MEMORY * self.n_samples / n_segments))
-        roots = np.sqrt(self.variances * memories * (1 + _DOUBT / self.n_samples))
+        roots = np.sqrt(self.variances * memories * (1 + _VARIANCE_MARGIN / self.n_samples))
         spreads = np.linalg.eigvalsh(self.correlations * np.outer(roots, roots))
         rarity = math.log(1 + self.n_samples / math.sqrt(n_segments * memories.min()))
         tail = math.sqrt(rarity) * math.hypot(*spreads) + rarity * spreads.max()

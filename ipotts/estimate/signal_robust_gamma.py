@@ -25,7 +25,7 @@ _BURST_PRICE = 10.0  # in jumps, besides its own: how many faint steps are given
 _LEAP, _FINEST_RATIO, _MOST_TRIALS = 3.0, 1.02, 24  # of the search; each trial is a solution
 
 
-class _Standard(NamedTuple):
+class _Reference(NamedTuple):
     """What fits are judged by."""
 
     clean: Signal  # without outliers, and for the squared misfit
@@ -74,7 +74,7 @@ def _squared(signal: Signal) -> Signal:
     return Signal(signal.samples, None if signal.weights is None else signal.weights**2)
 
 
-def _set_outliers_aside(signal: Signal) -> _Standard:
+def _set_outliers_aside(signal: Signal) -> _Reference:
     """What counts as a burst depends on the segments, so it shrinks until the two agree."""
     burst = _longest_burst(signal.is_measured.sum())
     while True:
@@ -89,7 +89,7 @@ def _set_outliers_aside(signal: Signal) -> _Standard:
     if is_kept.any() and not is_kept.all():
         clean = clean._replace(weights=clean.full_weights * is_kept)
         steps = best_steps(clean, price)
-    return _Standard(clean, price, len(steps.starts), burst)
+    return _Reference(clean, price, len(steps.starts), burst)
 
 
 def _longest_burst(typical_length: float) -> int:

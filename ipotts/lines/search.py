@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ipotts.runtime.jit import borrowing, kernel
+from ipotts.runtime.jit import inline_without_refcount, kernel
 from ipotts.runtime.lanes import WIDTH, any_lane, load, lowest, splat, store, where
 
 _LEAF_BITS = WIDTH.bit_length() - 1
@@ -47,7 +47,7 @@ def make_workspace(n: int, channels: int) -> Workspace:
     )
 
 
-@borrowing
+@inline_without_refcount
 def pad(work: Workspace, n: int) -> None:
     """Repeat the sums of all `n` samples, so that the last lanes are harmless."""
     for r in range(n + 1, n + WIDTH):
@@ -56,7 +56,7 @@ def pad(work: Workspace, n: int) -> None:
             work.sums[c, r] = work.sums[c, n]
 
 
-@borrowing
+@inline_without_refcount
 def _gain(work: Workspace, channels: Any, bounds: Any, lanes: int, other: int, sign: float) -> Any:
     """The weight between `other` and each lane, and that times what a constant fit gains there."""
     weight = (load(work.weights, lanes) - splat(work.weights[other])) * splat(sign)
@@ -72,12 +72,12 @@ def _gain(work: Workspace, channels: Any, bounds: Any, lanes: int, other: int, s
     return weight, gain
 
 
-@borrowing
+@inline_without_refcount
 def _wins(cost: float, weight: Any, gain: Any, best: Any) -> Any:
     return ((splat(cost) - best) * weight < gain) & (splat(0.0) < weight)
 
 
-@borrowing
+@inline_without_refcount
 def _try_starts(
     work: Workspace, channels: Any, bounds: Any, penalty: float, ends: int, first: int, stop: int
 ) -> bool:
@@ -94,7 +94,7 @@ def _try_starts(
     return improved
 
 
-@borrowing
+@inline_without_refcount
 def _top_level(position: int) -> int:
     """The level of the largest group that ends at `position`."""
     level = 0
@@ -103,7 +103,7 @@ def _top_level(position: int) -> int:
     return level
 
 
-@borrowing
+@inline_without_refcount
 def _may_win(
     work: Workspace, channels: Any, bounds: Any, cost: float, start: int, first: int, count: int
 ) -> bool:
@@ -116,7 +116,7 @@ def _may_win(
     return False
 
 
-@borrowing
+@inline_without_refcount
 def _search_tree(
     work: Workspace, channels: Any, bounds: Any, penalty: float, oldest: int, first: int, count: int
 ) -> bool:
@@ -143,7 +143,7 @@ def _search_tree(
         level = _top_level(position)
 
 
-@borrowing
+@inline_without_refcount
 def _close_groups(work: Workspace, channels: Any, bounds: Any, position: int) -> None:
     """Find the stand-ins of the groups that end at `position`."""
     least, first = splat(np.inf), position
@@ -157,7 +157,7 @@ def _close_groups(work: Workspace, channels: Any, bounds: Any, position: int) ->
         work.stand_ins[level, position >> bits] = lowest(least)
 
 
-@borrowing
+@inline_without_refcount
 def _clear(work: Workspace, ends: int) -> None:
     store(work.costs, ends, splat(np.inf))
     store(work.starts, ends, splat(0.0))
@@ -165,7 +165,7 @@ def _clear(work: Workspace, ends: int) -> None:
         work.costs[0] = 0.0
 
 
-@borrowing
+@inline_without_refcount
 def _finish(
     work: Workspace, channels: Any, bounds: Any, penalty: float, oldest: int, ends: int
 ) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ipotts.lines.search import Workspace, make_workspace, pad, search_long
-from ipotts.runtime.jit import borrowing, kernel, length_token
+from ipotts.runtime.jit import inline_without_refcount, kernel, length_token
 
 _ENDS_PER_CALL = 1 << 16  # so that Ctrl-C is heard; a multiple of the search's batch
 
@@ -86,7 +86,7 @@ def _advance(
             position[0], position[2] = first + length, 0
 
 
-@borrowing
+@inline_without_refcount
 def _piece_length(
     samples: np.ndarray, weights: np.ndarray, bounds: Any, penalty: float, channels: Any, first: int
 ) -> int:
@@ -109,7 +109,7 @@ def _piece_length(
     return samples.shape[1] - first
 
 
-@borrowing
+@inline_without_refcount
 def _sum_piece(
     samples: np.ndarray, weights: np.ndarray, first: int, length: int, work: Workspace
 ) -> None:
@@ -123,7 +123,7 @@ def _sum_piece(
     pad(work, length)
 
 
-@borrowing
+@inline_without_refcount
 def _weight(weights: np.ndarray, index: Any) -> float:
     return weights[index] if len(weights) > 1 else weights[0]
 

@@ -10,7 +10,7 @@ from ipotts.lines.sweep_cuda import DeviceSweep, Lines
 from ipotts.lines.viterbi import choose_levels
 from ipotts.model.neighborhood import Neighborhood, neighbor_slices
 from ipotts.runtime.arrays import Array, on_device
-from ipotts.runtime.jit import borrowing, kernel, length_token
+from ipotts.runtime.jit import inline_without_refcount, kernel, length_token
 from ipotts.runtime.threads import for_ranges
 
 # Neighbouring lines share cache lines, so they are gathered and scattered together. Wide bundles
@@ -80,7 +80,7 @@ def _bundled_lines(grid: tuple[int, ...], step: np.ndarray, width: int) -> np.nd
     return np.ascontiguousarray(lines.reshape(2, -1, width).swapaxes(0, 1))
 
 
-@borrowing
+@inline_without_refcount
 def _exchange(
     image: np.ndarray, lines: np.ndarray, stride: int, bundle: np.ndarray, gather: bool
 ) -> None:
@@ -100,7 +100,7 @@ def _exchange(
                         channel[np.uint64(first + k * stride)] = line[k]
 
 
-@borrowing
+@inline_without_refcount
 def _fit_means(line: np.ndarray, n: int, penalty: float, channels: Any, work: Workspace) -> None:
     for r in range(n + 1):
         work.weights[r] = r

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipotts.runtime.arrays import Array, Table, beside, namespace
-from ipotts.runtime.cuda import Source
+from ipotts.runtime.arrays import Array, ConstantArray, namespace, to_device_of
+from ipotts.runtime.cuda import CudaSource
 
-SOURCE = Source(__file__)
+SOURCE = CudaSource(__file__)
 
 _LEAF_BITS, _FAN_BITS = 3, 2  # as in the source
 # Values in one launch, counting every line as the longest. More keep a large device busier, but
@@ -38,10 +38,13 @@ class DeviceSweep:
         table = np.array([starts, lines.strides, lines.lengths], np.int64)
         size = max(_MOST_VALUES // (self._longest * self._channels), _LINES_PER_BLOCK)
         self._batches = [
-            (beside(table[:, i : i + size].copy(), like), beside(lines.weights[i : i + size], like))
+            (
+                to_device_of(table[:, i : i + size].copy(), like),
+                to_device_of(lines.weights[i : i + size], like),
+            )
             for i in range(0, len(starts), size)
         ]
-        self._levels = Table(np.empty(0))
+        self._levels = ConstantArray(np.empty(0))
 
     def __call__(
         self, targets: Array, penalty: float, out: Array, levels: np.ndarray | None
@@ -55,7 +58,7 @@ class DeviceSweep:
             name, n_integers, own = "fit_means", longest + 1, (depth,)
         else:
             if not np.array_equal(levels, self._levels.values):
-                self._levels = Table(levels.copy())
+                self._levels = ConstantArray(levels.copy())
             name, own = "choose_levels", (self._levels.like(targets, np.float64), len(levels))
             n_floats, n_integers = len(levels), len(levels) + 2 * longest
         most = len(self._batches[0][1])

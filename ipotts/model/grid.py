@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ipotts.model.neighborhood import Neighborhood, neighbor_slices
-from ipotts.runtime.jit import borrowing, kernel
+from ipotts.runtime.jit import inline_without_refcount, kernel
 from ipotts.runtime.threads import for_ranges
 
 _CHUNK = 4096  # pixels compared at a time, so that all directions find them in cache
@@ -95,7 +95,7 @@ def _count(start: int, stop: int, masks: np.ndarray, counts: np.ndarray) -> None
             counts[chunk, k] = total
 
 
-@borrowing
+@inline_without_refcount
 def root(parents: np.ndarray, item: int) -> int:
     """The representative of `item` in a union-find forest."""
     while parents[item] != item:

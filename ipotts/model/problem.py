@@ -7,7 +7,7 @@ import numpy as np
 
 from ipotts.model.grid import Grid
 from ipotts.model.system import System
-from ipotts.runtime.arrays import Array, beside, namespace, to_host
+from ipotts.runtime.arrays import Array, namespace, to_device_of, to_host
 from ipotts.runtime.sums import dot
 
 
@@ -55,7 +55,7 @@ class Problem:
         return self.shape[0] == 1 and self.system.operator._coarsened() is not None
 
     def zeros(self, *leading: int) -> Array:
-        """An image of zeros beside the data, or a stack of them."""
+        """An image of zeros on the device of the data, or a stack of them."""
         return namespace(self.data).zeros((*leading, *self.shape), self.dtype)
 
     def residual(self, image: Array) -> Array:
@@ -99,6 +99,8 @@ class Problem:
         """A copy in the precision and the memory of `like`."""
         real = np.finfo(like.dtype).dtype
         dtype = np.result_type(real, np.complex64) if self.data.dtype.kind == "c" else real
-        data = beside(to_host(self.data).astype(dtype, copy=False), like)
-        bounds = None if self.bounds is None else beside(to_host(self.bounds).astype(real), like)
+        data = to_device_of(to_host(self.data).astype(dtype, copy=False), like)
+        bounds = (
+            None if self.bounds is None else to_device_of(to_host(self.bounds).astype(real), like)
+        )
         return replace(self, data=data, bounds=bounds)

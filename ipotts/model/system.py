@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ipotts.operators import Operator
-from ipotts.runtime.arrays import Array, Table, namespace
+from ipotts.runtime.arrays import Array, ConstantArray, namespace
 
 Map = Callable[[Array], Array]
 
@@ -21,7 +21,7 @@ class System:
         self, operator: Operator, shape: tuple[int, ...], weights: np.ndarray | None = None
     ) -> None:
         self.operator, self.shape, self.weights = operator, shape, weights
-        self._roots = None if weights is None else Table(np.sqrt(weights))
+        self._roots = None if weights is None else ConstantArray(np.sqrt(weights))
 
     def __call__(self, image: Array) -> Array:
         operator, stack = self.operator, image.reshape(-1, *self.operator.domain_shape)
@@ -48,12 +48,12 @@ class System:
         return self.operator.gram_is_diagonal()
 
     @cached_property
-    def sensitivity(self) -> Table:
+    def sensitivity(self) -> ConstantArray:
         """About the diagonal of BᵀB, with the shape of an image."""
         operator = self.operator
         weights = np.ones((1, *operator.range_shape)) if self.weights is None else self.weights
         diagonal = _each(operator.gram_diagonal, weights).reshape(-1, *self.shape[1:])
-        return Table(np.broadcast_to(diagonal, self.shape))
+        return ConstantArray(np.broadcast_to(diagonal, self.shape))
 
     @cached_property
     def typical_sensitivity(self) -> float:
@@ -75,16 +75,20 @@ class System:
             return None
         if self.weights is None:
             return lambda data: _each(apply, data)
-        return lambda data: _each(apply, data * self._evener.like(data)) * self._evener.like(data)
+        return lambda data: (
+            _each(apply, data * self._inverse_roots.like(data)) * self._inverse_roots.like(data)
+        )
 
     @cached_property
     def _typical_weight(self) -> float:
         return 1.0 if self.weights is None else float(self.weights[self.weights > 0].mean())
 
     @cached_property
-    def _evener(self) -> Table:
+    def _inverse_roots(self) -> ConstantArray:
         assert self.weights is not None
-        return Table((self.weights > 0) / np.sqrt(np.maximum(self.weights, self._typical_weight)))
+        return ConstantArray(
+            (self.weights > 0) / np.sqrt(np.maximum(self.weights, self._typical_weight))
+        )
 
 
 def _each(function: Map, stack: Array) -> Array:

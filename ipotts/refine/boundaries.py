@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from ipotts.refine.gram import Gram
-from ipotts.refine.partition import Partition, flat_bounds
-from ipotts.refine.pixels import Run, State, list_choices, make_run, update_gradient
+from ipotts.refine.pixels import PixelRun, State, list_choices, make_run, update_gradient
+from ipotts.refine.segmentation import Segmentation, flat_bounds
 from ipotts.refine.swaps import partners, swap_in_stripes
-from ipotts.runtime.jit import borrowing, fast_kernel, kernel
+from ipotts.runtime.jit import fast_kernel, inline_without_refcount, kernel
 from ipotts.runtime.threads import for_ranges
 
 _LONGEST_RUN = 128
@@ -23,19 +23,19 @@ _NS_PER_BOUNDARY_PIXEL = 200
 
 
 def move_boundaries(
-    partition: Partition, gram: Gram, spans: tuple[int, ...], damping: float, phase: int
-) -> Partition:
+    segmentation: Segmentation, gram: Gram, spans: tuple[int, ...], damping: float, phase: int
+) -> Segmentation:
     """Sweep the boundaries once for each of `spans`, in every direction, then swap pairs.
 
     A span is the length of stretch for which the per-pixel model is right. `damping` adds that
     many times the diagonal to the Gram model. `phase` shifts the stripes.
     """
-    problem, grid = partition.problem, partition.problem.grid
+    problem, grid = segmentation.problem, segmentation.problem.grid
     channels, steps = problem.shape[0], grid.neighborhood.steps_3d
     state = State(
-        partition.labels.copy(),
-        partition.values,
-        partition.gradient.reshape(channels, -1).copy(),
+        segmentation.labels.copy(),
+        segmentation.values,
+        segmentation.gradient.reshape(channels, -1).copy(),
         gram.roots.reshape(channels, -1),
         gram.stencil,
         gram.roots.shape[1:],
@@ -58,10 +58,10 @@ def move_boundaries(
 
     for index, span in enumerate(spans):
         curvatures = damping + np.array([_curvature(gram.stencil, step, span) for step in steps])
-        sweep(_sweep_stripes, grid.jumps(state.labels) if index else partition.jumps, curvatures)
+        sweep(_sweep_stripes, grid.jumps(state.labels) if index else segmentation.jumps, curvatures)
     if gram.stencil.size > 1:
         sweep(swap_in_stripes, grid.jumps(state.labels), partners(gram))
-    return Partition(problem, state.labels, partition.values)
+    return Segmentation(problem, state.labels, segmentation.values)
 
 
 def _curvature(stencil: np.ndarray, step: np.ndarray, span: int) -> float:
@@ -108,9 +108,9 @@ def _sweep_stripes(
                         n = 0
 
 
-@borrowing
+@inline_without_refcount
 def _choose_labels(
-    state: State, bounds: np.ndarray | None, run: Run, first: int, n: int, s: int, scale: float
+    state: State, bounds: np.ndarray | None, run: PixelRun, first: int, n: int, s: int, scale: float
 ) -> bool:
     """Viterbi over `n` pixels from `first` along step `s`. True if any label should change."""
     for k in range(n):
@@ -157,7 +157,7 @@ def _keep_gains(
         k += 1
 
 
-@borrowing
+@inline_without_refcount
 def _added_energy(
     state: State,
     old: np.ndarray,

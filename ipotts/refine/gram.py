@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ipotts.model.problem import Problem
-from ipotts.runtime.jit import borrowing, fast_kernel
+from ipotts.runtime.jit import fast_kernel, inline_without_refcount
 from ipotts.runtime.threads import for_ranges
 
 # By number of axes. A longer reach models more, and costs more for each pixel that moves.
@@ -66,7 +66,7 @@ def label_masses(gram: Gram, labels: np.ndarray, sensitivities: np.ndarray) -> n
     return sensitivities * np.maximum(totals / np.maximum(counts, 1), 1e-3)[:, None]
 
 
-@borrowing
+@inline_without_refcount
 def window(shape: tuple[int, ...], stencil: np.ndarray, pixel: int) -> tuple[tuple[int, ...], ...]:
     """Where the stencil lies when centred on `pixel`: its corner, and the part on the grid."""
     z, y, x = pixel // (shape[1] * shape[2]), pixel // shape[2] % shape[1], pixel % shape[2]

@@ -4,30 +4,34 @@ import numpy as np
 
 from ipotts.model.grid import root
 from ipotts.refine.gram import Gram
-from ipotts.refine.partition import Partition
 from ipotts.refine.refit import masses
-from ipotts.runtime.jit import borrowing, kernel
+from ipotts.refine.segmentation import Segmentation
+from ipotts.runtime.jit import inline_without_refcount, kernel
 
 # A pair waits for the next round once its price has risen by this factor since it was ranked.
 # Nearer to 1 is closer to strict order, and takes more rounds.
-_STALENESS = 2.0
+_MOST_PRICE_RISE = 2.0
 
 
-def merge(partition: Partition, gram: Gram, eagerness: float) -> Partition:
-    """Merge segments while the misfit added is below `eagerness` times the boundary's price.
+def merge(segmentation: Segmentation, gram: Gram, price_share: float) -> Segmentation:
+    """Merge segments while the misfit added is below `price_share` times the boundary's price.
 
     Each segment's misfit is taken as mass·|value − target|², as if the others stood still.
     """
-    problem, grid = partition.problem, partition.problem.grid
-    values, limits, mass = partition.values.copy(), partition.limits.copy(), masses(partition, gram)
-    pull = mass * values - partition.sums(partition.gradient)
+    problem, grid = segmentation.problem, segmentation.problem.grid
+    values, limits, mass = (
+        segmentation.values.copy(),
+        segmentation.limits.copy(),
+        masses(segmentation, gram),
+    )
+    pull = mass * values - segmentation.sums(segmentation.gradient)
     segments = values, mass, pull, limits, problem.levels is not None
     parents = np.arange(len(values), dtype=np.int32)
     half = len(grid.neighborhood)
     pairs, lengths = _list_borders(
-        partition.labels, partition.jumps, grid.offsets[:half], grid.weights[:half]
+        segmentation.labels, segmentation.jumps, grid.offsets[:half], grid.weights[:half]
     )
-    threshold = eagerness * problem.gamma
+    threshold = price_share * problem.gamma
     while True:
         pairs, lengths = _combine_borders(pairs, lengths, parents)
         prices = _price_borders(pairs, lengths, segments)
@@ -38,8 +42,10 @@ def merge(partition: Partition, gram: Gram, eagerness: float) -> Partition:
         _merge_in_order(order, pairs, lengths, prices, threshold, segments, parents)
     kept, renumbered = np.unique(_roots(parents), return_inverse=True)
     if len(kept) == len(values):
-        return partition
-    return Partition(problem, renumbered.astype(np.int32).take(partition.labels), values[kept])
+        return segmentation
+    return Segmentation(
+        problem, renumbered.astype(np.int32).take(segmentation.labels), values[kept]
+    )
 
 
 @kernel
@@ -95,7 +101,7 @@ def _combine_borders(
     return combined[:count], totals[:count]
 
 
-@borrowing
+@inline_without_refcount
 def _added_misfit(segments: tuple, i: int, j: int, common: np.ndarray) -> float:
     """Write the best common value of two segments to `common`, and return what it costs."""
     values, mass, pull, limits, discrete = segments
@@ -146,7 +152,7 @@ def _merge_in_order(
         if i == j:
             continue
         price = _added_misfit(segments, i, j, common) / lengths[e]
-        if price < threshold and price <= _STALENESS * max(prices[e], 0.0) + 1e-3 * threshold:
+        if price < threshold and price <= _MOST_PRICE_RISE * max(prices[e], 0.0) + 1e-3 * threshold:
             i, j = min(i, j), max(i, j)
             parents[j] = i
             for c in range(len(common)):

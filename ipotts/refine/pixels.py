@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ipotts.refine.gram import window
-from ipotts.runtime.jit import borrowing, kernel
+from ipotts.runtime.jit import inline_without_refcount, kernel
 
 _MOST_CHOICES = 4  # labels considered at a pixel; more meet only where segments are tiny
 
@@ -25,7 +25,7 @@ class State(NamedTuple):
     prices: np.ndarray  # of a jump to each neighbour
 
 
-class Run(NamedTuple):
+class PixelRun(NamedTuple):
     """The labels that some pixels could take."""
 
     choices: np.ndarray  # per pixel; the present label first
@@ -36,10 +36,10 @@ class Run(NamedTuple):
 
 
 @kernel
-def make_run(length: int) -> Run:
+def make_run(length: int) -> PixelRun:
     """Room for the choices of `length` pixels."""
     table = (length, _MOST_CHOICES)
-    return Run(
+    return PixelRun(
         np.empty(table, np.int32),
         np.empty(length, np.int64),
         np.empty(table),
@@ -48,9 +48,9 @@ def make_run(length: int) -> Run:
     )
 
 
-@borrowing
+@inline_without_refcount
 def list_choices(
-    state: State, bounds: np.ndarray | None, run: Run, k: int, p: int, along: int, scale: float
+    state: State, bounds: np.ndarray | None, run: PixelRun, k: int, p: int, along: int, scale: float
 ) -> None:
     """The labels around pixel `p`, with their costs apart from jumps to the neighbours `along`."""
     own, count = state.labels[p], 1
@@ -79,7 +79,7 @@ def list_choices(
     run.counts[k] = count
 
 
-@borrowing
+@inline_without_refcount
 def update_gradient(state: State, p: int, old: int, new: int) -> None:
     """Account for pixel `p` going from label `old` to `new`."""
     corner, low, high = window(state.shape, state.stencil, p)

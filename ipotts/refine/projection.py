@@ -4,7 +4,7 @@ import numpy as np
 
 from ipotts.model.neighborhood import neighbor_slices
 from ipotts.model.problem import Problem
-from ipotts.refine.partition import Partition, label_sums
+from ipotts.refine.segmentation import Segmentation, label_sums
 
 # As shares of the image's range. Neighbours that differ by more than the first start in different
 # segments, and a gentle slope starts as terraces of the second height. Merging can undo a needless
@@ -12,7 +12,7 @@ from ipotts.refine.partition import Partition, label_sums
 _CLOSENESS, _TERRACE = 0.002, 0.008
 
 
-def project(problem: Problem, copies: np.ndarray) -> Partition:
+def project(problem: Problem, copies: np.ndarray) -> Segmentation:
     """Procedure 1 of Kiefer, Storath and Weinmann (2020).
 
     Join p and p + a_s wherever copy s is equal on both, and average all copies over each region.
@@ -25,7 +25,7 @@ def project(problem: Problem, copies: np.ndarray) -> Partition:
     return _averaged(problem, cuts, copies.mean(axis=0))
 
 
-def project_finely(problem: Problem, copies: np.ndarray) -> Partition:
+def project_finely(problem: Problem, copies: np.ndarray) -> Segmentation:
     """Like `project`, but joined only where the mean of the copies is close too."""
     grid, half, mean = problem.grid, len(problem.grid.neighborhood), copies.mean(axis=0)
     cuts, terraces = np.zeros(grid.shape, np.uint32), np.rint(mean.mean(axis=0) / _TERRACE)
@@ -38,25 +38,25 @@ def project_finely(problem: Problem, copies: np.ndarray) -> Partition:
     return _averaged(problem, cuts.ravel(), mean)
 
 
-def _averaged(problem: Problem, cuts: np.ndarray, image: np.ndarray) -> Partition:
+def _averaged(problem: Problem, cuts: np.ndarray, image: np.ndarray) -> Segmentation:
     if problem.levels is not None:
         return nearest_levels(problem, image)
     labels, firsts = problem.grid.regions(cuts)
     means = label_sums(labels, len(firsts), image) / np.bincount(labels)[:, None]
-    partition = Partition(problem, labels, means)
-    return partition if problem.bounds is None else of_image(problem, partition.paint(means))
+    segmentation = Segmentation(problem, labels, means)
+    return segmentation if problem.bounds is None else of_image(problem, segmentation.paint(means))
 
 
-def of_image(problem: Problem, image: np.ndarray) -> Partition:
+def of_image(problem: Problem, image: np.ndarray) -> Segmentation:
     """The partition into regions of equal value, once `image` has been made feasible."""
     if problem.levels is not None:
         return nearest_levels(problem, image)
     flat = problem.clip(image).reshape(len(image), -1)
     labels, firsts = problem.grid.regions(problem.grid.jumps(flat))
-    return Partition(problem, labels, flat[:, firsts].T)
+    return Segmentation(problem, labels, flat[:, firsts].T)
 
 
-def nearest_levels(problem: Problem, image: np.ndarray) -> Partition:
+def nearest_levels(problem: Problem, image: np.ndarray) -> Segmentation:
     """Give each pixel the nearest level within its bounds."""
     assert problem.levels is not None
     labels, least = np.zeros(image.shape[1:], np.int32), np.full(image.shape[1:], np.inf)
@@ -65,4 +65,4 @@ def nearest_levels(problem: Problem, image: np.ndarray) -> Partition:
         distance = np.square(image - level).sum(axis=0)
         nearer = (distance < least) & (problem.clip(level) == level).all(axis=0)
         labels[nearer], least[nearer] = index, distance[nearer]
-    return Partition(problem, labels.ravel(), levels)
+    return Segmentation(problem, labels.ravel(), levels)

@@ -3,47 +3,47 @@
 import numpy as np
 
 from ipotts.refine.gram import Gram, label_masses
-from ipotts.refine.partition import Partition
+from ipotts.refine.segmentation import Segmentation
 from ipotts.runtime.sums import dot
 
 
-def masses(partition: Partition, gram: Gram) -> np.ndarray:
+def masses(segmentation: Segmentation, gram: Gram) -> np.ndarray:
     """How much misfit a unit change of each label's value adds, about, (K, C)."""
-    problem = partition.problem
-    diagonal = partition.sums(problem.system.sensitivity.like(problem.data))
-    return label_masses(gram, partition.labels, diagonal)
+    problem = segmentation.problem
+    diagonal = segmentation.sums(problem.system.sensitivity.like(problem.data))
+    return label_masses(gram, segmentation.labels, diagonal)
 
 
-def refit(partition: Partition, gram: Gram, steps: int, enough: float) -> Partition:
+def refit(segmentation: Segmentation, gram: Gram, steps: int, enough: float) -> Segmentation:
     """Lower the misfit by preconditioned conjugate gradients on the values, within their limits.
 
     It ends after `steps`, or with a step that gains less than `enough`.
     """
-    system, (low, high) = partition.problem.system, partition.limits
-    values, mass = partition.values.copy(), masses(partition, gram)
-    descent = -partition.sums(partition.gradient)
+    system, (low, high) = segmentation.problem.system, segmentation.limits
+    values, mass = segmentation.values.copy(), masses(segmentation, gram)
+    descent = -segmentation.sums(segmentation.gradient)
     held = ((values <= low) & (descent < 0)) | ((values >= high) & (descent > 0)) | (mass <= 0)
     scaling = np.divide(1, mass, out=np.zeros_like(mass), where=~held)
     if system.is_diagonal:
-        return partition.with_values(np.clip(values + scaling * descent, low, high))
+        return segmentation.with_values(np.clip(values + scaling * descent, low, high))
 
     direction, previous = np.zeros_like(values), np.inf
     for _ in range(steps):
         size = float(np.sum(scaling * descent**2))
         direction = scaling * descent + size / previous * direction
-        projected = system(partition.paint(direction))
+        projected = system(segmentation.paint(direction))
         curvature = dot(projected, projected)
         if not (size > 0 and curvature > 0):
             break
         values += size / curvature * direction
         if size**2 / curvature <= enough:
             break
-        descent -= size / curvature * partition.sums(system.adjoint(projected))
+        descent -= size / curvature * segmentation.sums(system.adjoint(projected))
         previous = size
 
     for share in (1, 0.5, 0.1):  # clipping can undo the gain of a long step
-        change = share * (values - partition.values)
-        fitted = partition.with_values(np.clip(partition.values + change, low, high))
-        if fitted.misfit <= partition.misfit:
+        change = share * (values - segmentation.values)
+        fitted = segmentation.with_values(np.clip(segmentation.values + change, low, high))
+        if fitted.misfit <= segmentation.misfit:
             return fitted
-    return partition
+    return segmentation

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ipotts.refine.gram import Gram
-from ipotts.refine.pixels import Run, State, list_choices, make_run, update_gradient
-from ipotts.runtime.jit import borrowing, fast_kernel
+from ipotts.refine.pixels import PixelRun, State, list_choices, make_run, update_gradient
+from ipotts.runtime.jit import fast_kernel, inline_without_refcount
 
 _REACH = {1: 8, 2: 3, 3: 1}  # by number of axes; each partner costs about a tenth of a sweep
 
@@ -51,11 +51,11 @@ def swap_in_stripes(
                 _swap(state, bounds, run, band[: stripes[stripe, 1]], p, near, 1 + damping)
 
 
-@borrowing
+@inline_without_refcount
 def _swap(
     state: State,
     bounds: np.ndarray | None,
-    run: Run,
+    run: PixelRun,
     band: np.ndarray,
     p: int,
     near: Partners,

@@ -25,12 +25,12 @@ def to_host(array: Any) -> Any:
     return array.get() if on_device(array) else array
 
 
-def beside(array: Any, other: Array) -> Array:
+def to_device_of(array: Any, other: Array) -> Array:
     """`array` in the memory where `other` lives."""
     return namespace(other).asarray(array) if on_device(other) else to_host(array)
 
 
-class Table:
+class ConstantArray:
     """A constant array that is converted once for each precision and place where it is used."""
 
     def __init__(self, values: np.ndarray) -> None:
@@ -44,5 +44,5 @@ class Table:
         if key not in self._copies:
             if np.iscomplexobj(self.values):
                 dtype = np.result_type(dtype, np.complex64)
-            self._copies[key] = beside(np.ascontiguousarray(self.values, dtype), array)
+            self._copies[key] = to_device_of(np.ascontiguousarray(self.values, dtype), array)
         return self._copies[key]

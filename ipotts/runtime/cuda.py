@@ -16,11 +16,11 @@ _TYPES = {"Index": "int64", "int": "int32", "double": "float64"}
 _THREADS_PER_BLOCK = 128
 
 
-class Source:
-    """The CUDA file that has the name of the Python file `beside`. It compiles on first use."""
+class CudaSource:
+    """The CUDA file that has the name of `python_file`. It compiles on first use."""
 
-    def __init__(self, beside: str) -> None:
-        self.path = Path(beside).with_suffix(".cu")
+    def __init__(self, python_file: str) -> None:
+        self.path = Path(python_file).with_suffix(".cu")
         self._kernels: dict[tuple[Any, str, str], Any] = {}
 
     def text(self, real: str) -> str:

@@ -16,7 +16,7 @@ class NoDeviceError(RuntimeError, ValueError):
 
 
 def place_for(device: str | None, data: Any) -> Array:
-    """An empty array on `device`, or for None where `data` is, to put other arrays beside."""
+    """An empty array on `device`, or for None where `data` is, as the target of `to_device_of`."""
     if device not in (None, "cpu", "cuda"):
         raise ValueError(f'device must be "cpu", "cuda" or None, got {device!r}')
     if device == "cuda" or (device is None and on_device(data)):

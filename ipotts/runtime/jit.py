@@ -1,6 +1,7 @@
 """The one way in which kernels are compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -17,9 +18,21 @@ _MOST_UNROLLED = 4  # each length up to this is compiled anew
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
     jit = partial(_njit, nogil=True, error_model="numpy", **options)
     try:
-        return jit(cache=True)(function)
+        compiled = jit(cache=True)(function)
     except RuntimeError:  # nowhere to write the cache, as in a read-only install
         return jit()(function)
+    with suppress(AttributeError):  # these names are Numba's own, and may change
+        index = compiled._cache._cache_file
+        index._load_index = partial(_load_or_forget, index._load_index)
+    return compiled
+
+
+def _load_or_forget(load: Callable[[], dict[Any, str]]) -> dict[Any, str]:
+    """Numba unpickles a cache before checking its age, so an old one may name types now gone."""
+    try:
+        return load()
+    except (AttributeError, ImportError):
+        return {}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -41,7 +54,7 @@ def inline(function: Callable[..., Any]) -> Any:
     return _njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True)(function)
 
 
-def borrowing(function: Callable[..., Any]) -> Any:
+def inline_without_refcount(function: Callable[..., Any]) -> Any:
     """Like `inline`, without reference counting: the helper may not make or return an array.
 
     Counting takes an atomic operation for each array in each call, which dominates short helpers.

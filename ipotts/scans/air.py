@@ -8,7 +8,7 @@ _END_SHARE = 0.02  # of the bins at each end; more would average better and meet
 # As shares of the sinogram's highest value: how far air may vary, and how far it may lie from 0.
 _RIPPLE = 0.01
 _HIGHEST = 0.25
-_MOSTLY = 0.95
+_LEAST_CLEAR_SHARE = 0.95
 
 
 class Air(NamedTuple):
@@ -39,4 +39,6 @@ def find_air(sinogram: np.ndarray) -> Air | None:
     rise = np.median(ends[clear, -1] - ends[clear, 0])
     if level > _HIGHEST * top or rise > _RIPPLE / 2 * abs(top) + 5 * noise / np.sqrt(count):
         return None
-    return Air(level, 1.25 * noise / np.sqrt(count * ends.shape[1]), clear.mean() >= _MOSTLY)
+    return Air(
+        level, 1.25 * noise / np.sqrt(count * ends.shape[1]), clear.mean() >= _LEAST_CLEAR_SHARE
+    )

@@ -25,7 +25,7 @@ _CLOSE_FIT = 0.012  # of the longest path; with less, the outline is not doubted
 _CLEARLY_BETTER = 0.6  # a narrow arc always allows a slightly better fit with a dented outline
 
 
-class Fit(NamedTuple):
+class HardeningFit(NamedTuple):
     """The c and d of p + c·p² + d·p³.
 
     `strength` is what they add to the largest measurement, and `misfit` what one material leaves
@@ -37,7 +37,7 @@ class Fit(NamedTuple):
     misfit: float
 
 
-def fit_one_material(sinogram: np.ndarray, geometry: Geometry) -> Fit:
+def fit_one_material(sinogram: np.ndarray, geometry: Geometry) -> HardeningFit:
     """The best fit to a sinogram whose air is at 0 and that is not empty."""
     top = float(np.percentile(sinogram, 99.5))
     pyramids = _coarse_powers(sinogram / top, geometry)
@@ -49,7 +49,7 @@ def fit_one_material(sinogram: np.ndarray, geometry: Geometry) -> Fit:
         if free[0] < _CLEARLY_BETTER * misfit:
             misfit, terms = free
     c, d = (terms / [top, top**2]).tolist()
-    return Fit((c, d), float(terms.sum()), misfit)
+    return HardeningFit((c, d), float(terms.sum()), misfit)
 
 
 def _coarse_powers(sinogram: np.ndarray, geometry: Geometry) -> list[Pyramid]:

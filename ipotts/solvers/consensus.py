@@ -4,13 +4,13 @@ import numpy as np
 
 from ipotts.model.problem import Problem
 from ipotts.runtime.arrays import Array, namespace, on_device
-from ipotts.runtime.cuda import Source
+from ipotts.runtime.cuda import CudaSource
 from ipotts.runtime.jit import fast_kernel
 from ipotts.runtime.threads import for_ranges
 from ipotts.solvers.data_step import DataStep
 from ipotts.solvers.prox import Prox
 
-SOURCE = Source(__file__)
+SOURCE = CudaSource(__file__)
 
 _CHUNK = 4096  # values updated at a time, so that all copies find the image in cache
 

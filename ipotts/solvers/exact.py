@@ -57,8 +57,8 @@ class ExactSolver:
             image = values.T
         count = 1 + int(np.count_nonzero((values[1:] != values[:-1]).any(axis=1)))
         image = image.reshape(self._problem.shape)
-        _, run = monitor.run(iter([Round(image, 1.0, {"distance": 0.0})]), np.copy)
-        return Solution(image, gamma, count, levels, run)
+        _, outcome = monitor.run(iter([Round(image, 1.0, {"distance": 0.0})]), np.copy)
+        return Solution(image, gamma, count, levels, outcome)
 
 
 def _as_signal(problem: Problem, is_absolute: bool, samples: np.ndarray | None) -> Signal:

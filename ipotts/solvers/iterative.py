@@ -5,10 +5,10 @@ import numpy as np
 from ipotts.estimate.gamma import GammaChoice
 from ipotts.model.problem import Problem
 from ipotts.refine.descent import polish, refine
-from ipotts.refine.partition import Partition
 from ipotts.refine.projection import of_image, project, project_finely
-from ipotts.runtime.arrays import Array, beside, to_host
-from ipotts.solvers.loop import Monitor, Run
+from ipotts.refine.segmentation import Segmentation
+from ipotts.runtime.arrays import Array, to_device_of, to_host
+from ipotts.solvers.loop import Monitor, Outcome
 from ipotts.solvers.multiplier import Multiplier
 from ipotts.solvers.plan import Plan, Solution
 from ipotts.solvers.scaling import Scaling
@@ -52,8 +52,8 @@ class IterativeSolver:
     def solve(self, gamma: float, monitor: Monitor) -> Solution:
         share = _START_SHARE if self._starter.is_costly else 0.0
         problem, start = self._started(self._scaled(gamma), monitor.stage(0, share))
-        partition, run = self._minimize(problem, start, self._plan, monitor.stage(share, 1))
-        return self._deliver(partition, gamma, run)
+        segmentation, outcome = self._minimize(problem, start, self._plan, monitor.stage(share, 1))
+        return self._deliver(segmentation, gamma, outcome)
 
     def _scaled(self, gamma: float) -> Problem:
         problem = self._scaling.problem
@@ -66,7 +66,7 @@ class IterativeSolver:
     def _started(self, problem: Problem, monitor: Monitor) -> tuple[Problem, Start]:
         """The start, and the problem with the levels that were estimated for it."""
 
-        def solve_freely() -> Partition:
+        def solve_freely() -> Segmentation:
             free, rough = problem.with_changes(levels=None), Start(self._scaling.rough)
             return self._minimize(free, rough, _PILOT, monitor.trial("levels"))[0]
 
@@ -75,17 +75,17 @@ class IterativeSolver:
 
     def _minimize(
         self, problem: Problem, start: Start, plan: Plan, monitor: Monitor
-    ) -> tuple[Partition, Run]:
-        placed = beside(start.image.astype(problem.dtype, copy=False), self._place)
+    ) -> tuple[Segmentation, Outcome]:
+        placed = to_device_of(start.image.astype(problem.dtype, copy=False), self._place)
         pace = "fast" if start.is_warm else plan.effort
         rounds = plan.method._rounds(problem.moved(placed), placed, pace, start.is_warm)
-        copies, run = monitor.stage(0, _SPLITTING_SHARE).run(
+        copies, outcome = monitor.stage(0, _SPLITTING_SHARE).run(
             rounds, lambda copies: self._scaling.image_out(to_host(copies.mean(axis=0)))
         )
         copies = to_host(copies).astype(problem.dtype, copy=False)
         rivals = [project(problem, copies)]
         if not plan.refine:
-            return rivals[0], run
+            return rivals[0], outcome
         for image in (self._starter.init, start.image if start.is_warm else None):
             if image is not None:
                 rivals.append(of_image(problem, image.astype(problem.dtype, copy=False)))
@@ -96,18 +96,18 @@ class IterativeSolver:
         for rival in rivals:
             if rival.energy < best.energy:
                 best = refine(rival, plan.effort, report)
-        return best, run
+        return best, outcome
 
-    def _deliver(self, partition: Partition, gamma: float, run: Run) -> Solution:
+    def _deliver(self, segmentation: Segmentation, gamma: float, outcome: Outcome) -> Solution:
         """Back in the user's units, where bounds and given levels hold exactly."""
         problem = self._original.with_changes(gamma=gamma / self._original.energy_unit)
         given = problem.levels
-        values = self._scaling.values_out(partition.values) if given is None else given
-        final = Partition(problem, partition.labels, values)
+        values = self._scaling.values_out(segmentation.values) if given is None else given
+        final = Segmentation(problem, segmentation.labels, values)
         if given is None:
-            final = Partition(problem, final.labels, values.clip(*final.limits))
+            final = Segmentation(problem, final.labels, values.clip(*final.limits))
             final = polish(final) if self._plan.refine else final
-        discrete = partition.problem.levels is not None
-        count = len((partition.segments() if discrete else partition).values)
+        discrete = segmentation.problem.levels is not None
+        count = len((segmentation.segments() if discrete else segmentation).values)
         levels = final.values if discrete else None
-        return Solution(final.paint(final.values), gamma, count, levels, run)
+        return Solution(final.paint(final.values), gamma, count, levels, outcome)

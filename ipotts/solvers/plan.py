@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ipotts.solvers.loop import Method, Monitor, Run
+from ipotts.solvers.loop import Method, Monitor, Outcome
 
 _CLOSE_COUNT = 0.03  # an image's number of segments may miss by this share
 _LONGEST_LEAP = math.log(30)
@@ -29,7 +29,7 @@ class Solution(NamedTuple):
     gamma: float
     n_segments: int
     levels: np.ndarray | None
-    run: Run
+    outcome: Outcome
 
 
 class Solver(Protocol):
@@ -48,7 +48,7 @@ class Solver(Protocol):
         """The best gamma that can be told from the data."""
 
 
-def carry_out(plan: Plan, solver: Solver, monitor: Monitor) -> Solution:
+def find_gamma_and_solve(plan: Plan, solver: Solver, monitor: Monitor) -> Solution:
     """Solve with the gamma that the plan gives or asks for."""
     if plan.gamma is not None:
         return solver.solve(plan.gamma, monitor)

@@ -9,7 +9,7 @@ import numpy as np
 from ipotts.operators._base import Map, Operator
 from ipotts.operators.blur.correlation import correlate, direct_passes
 from ipotts.operators.blur.psf import gaussian_psf, motion_psf
-from ipotts.runtime.arrays import Array, Table, namespace, on_device, to_host
+from ipotts.runtime.arrays import Array, ConstantArray, namespace, on_device, to_host
 from ipotts.runtime.checks import Shape, as_floats, as_shape
 from ipotts.runtime.transforms import filter_by_cosines, filter_by_fourier, transform
 
@@ -123,25 +123,27 @@ class Blur(Operator):
         return tuple(next_fast_len(n, real=True) for n in self._scene)
 
     @cached_property
-    def _spectrum(self) -> Table:
+    def _spectrum(self) -> ConstantArray:
         # Correlating with the flipped PSF leaves the frame at the start of the padded array.
-        return Table(transform("rfftn", np.flip(self.psf), s=self._fast_shape).conj())
+        return ConstantArray(transform("rfftn", np.flip(self.psf), s=self._fast_shape).conj())
 
     @cached_property
-    def _eigenvalues(self) -> Table:
+    def _eigenvalues(self) -> ConstantArray:
         """Those of AᵀA in the Fourier or the cosine basis, from the response to an impulse."""
         impulse = np.zeros(self.domain_shape)
         impulse.flat[0] = 1
         basis = "rfftn" if self.boundary == "wrap" else "dctn"
-        return Table(np.abs(transform(basis, self(impulse)) / transform(basis, impulse)) ** 2)
+        return ConstantArray(
+            np.abs(transform(basis, self(impulse)) / transform(basis, impulse)) ** 2
+        )
 
     @cached_property
     def _peak_power(self) -> float:
         return float(self._power.values.max())
 
     @cached_property
-    def _power(self) -> Table:
-        return Table(np.abs(self._spectrum.values) ** 2)
+    def _power(self) -> ConstantArray:
+        return ConstantArray(np.abs(self._spectrum.values) ** 2)
 
     @cached_property
     def _is_mirror_symmetric(self) -> bool:
@@ -174,12 +176,12 @@ class Blur(Operator):
         return apply
 
     @cached_property
-    def _taper(self) -> Table:
+    def _taper(self) -> ConstantArray:
         profiles = []
         for size, width in zip(self.range_shape, self.psf.shape, strict=True):
             depth = np.minimum(np.arange(size), np.arange(size)[::-1]) + 0.5
             profiles.append(np.sin(np.pi / 2 * np.minimum(depth / (_TAPER * width), 1)))
-        return Table(reduce(np.multiply.outer, profiles))
+        return ConstantArray(reduce(np.multiply.outer, profiles))
 
     def _has_close_preconditioner(self, shift: float) -> bool:
         return shift > _WELL_POSED * self._peak_power and self._is_mostly_inside

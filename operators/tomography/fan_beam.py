@@ -9,9 +9,9 @@ import numpy as np
 
 from ipotts.operators._base import Map
 from ipotts.operators.tomography import fan_kernels as kernels
-from ipotts.operators.tomography.fan_cuda import Pass
+from ipotts.operators.tomography.fan_cuda import DeviceRays
 from ipotts.operators.tomography.projector import Projector, as_sinogram
-from ipotts.runtime.arrays import Array, beside, to_host
+from ipotts.runtime.arrays import Array, to_device_of, to_host
 from ipotts.runtime.checks import as_number
 
 # A view is taken in one pass while all its rays lie this close to vertical, or to horizontal.
@@ -88,7 +88,7 @@ class FanBeam(Projector):
         return matrices
 
     @cached_property
-    def _plans(self) -> list[kernels.Plan]:
+    def _groups(self) -> list[kernels.RayGroup]:
         """Steep rays cross the image's rows, and the others the rows of its transpose."""
         rays = np.deg2rad(self.angles)[:, None] - self._fan_angles
         upward, sideways = np.abs(np.cos(rays)), np.abs(np.sin(rays))
@@ -99,7 +99,7 @@ class FanBeam(Projector):
         slices = min(-(-self._least_rows // min(self.domain_shape)), _MOST_SLICES)
         slicing = np.array([[1 / slices, 0, (1 / slices - 1) / 2], [0, 1, 0], [0, 0, 1]])
         return [
-            kernels.Plan(
+            kernels.RayGroup(
                 views,
                 transposed,
                 slices,
@@ -111,13 +111,13 @@ class FanBeam(Projector):
         ]
 
     def _project(self, image: np.ndarray) -> np.ndarray:
-        return kernels.project(image, self._plans, self.range_shape)
+        return kernels.project(image, self._groups, self.range_shape)
 
     def _back_project(self, sinogram: np.ndarray) -> np.ndarray:
-        return kernels.back_project(sinogram, self._plans, self.domain_shape)
+        return kernels.back_project(sinogram, self._groups, self.domain_shape)
 
-    def _make_device_passes(self) -> list[Pass]:
-        return [Pass(plan, self.domain_shape) for plan in self._plans]
+    def _make_device_passes(self) -> list[DeviceRays]:
+        return [DeviceRays(group, self.domain_shape) for group in self._groups]
 
     def _lines(self, bins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         fan = np.arctan((bins - self.center) / self._focal_bins)
@@ -135,7 +135,7 @@ class FanBeam(Projector):
         filtered = np.ascontiguousarray(self._ramp_filter(to_host(sinogram) * weights))
         image = kernels.back_project_by_depth(filtered, self._homographies, self.domain_shape)
         image *= self._focal_bins * self.source_distance / self.pixel_size**2
-        return beside(image.astype(sinogram.dtype), sinogram)
+        return to_device_of(image.astype(sinogram.dtype), sinogram)
 
     def _redundancy_weights(self) -> np.ndarray:
         """Each ray's view width, shared smoothly with the opposite ray where that was measured."""

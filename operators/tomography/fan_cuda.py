@@ -2,23 +2,23 @@
 
 import numpy as np
 
-from ipotts.operators.tomography.fan_kernels import Plan
-from ipotts.runtime.arrays import Array, Table, namespace
+from ipotts.operators.tomography.fan_kernels import RayGroup
+from ipotts.runtime.arrays import Array, ConstantArray, namespace
 from ipotts.runtime.checks import Shape
-from ipotts.runtime.cuda import Source
+from ipotts.runtime.cuda import CudaSource
 
-SOURCE = Source(__file__)
+SOURCE = CudaSource(__file__)
 
 
-class Pass:
-    """The rays of one plan, for a contiguous image that is transposed if the plan says so."""
+class DeviceRays:
+    """The rays of one group, for a contiguous image that is transposed if the group says so."""
 
-    def __init__(self, plan: Plan, domain_shape: Shape) -> None:
-        self.transposed, self._slices = plan.transposed, plan.slices
-        self._shape = domain_shape[::-1] if plan.transposed else domain_shape
-        self._n_views, self._n_bins = plan.paths.shape
-        self._views, self._paths = Table(plan.views), Table(plan.paths)
-        self._homographies = Table(plan.homographies)
+    def __init__(self, group: RayGroup, domain_shape: Shape) -> None:
+        self.transposed, self._slices = group.transposed, group.slices
+        self._shape = domain_shape[::-1] if group.transposed else domain_shape
+        self._n_views, self._n_bins = group.paths.shape
+        self._views, self._paths = ConstantArray(group.views), ConstantArray(group.paths)
+        self._homographies = ConstantArray(group.homographies)
 
     def project(self, image: Array, sinogram: Array) -> None:
         """Add these rays through `image` to `sinogram`."""

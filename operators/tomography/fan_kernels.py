@@ -18,45 +18,45 @@ _ROWS_PER_BLOCK = 8  # back-projected together, so that a view is read from cach
 _NS_PER_EDGE = 1.0
 
 
-class Plan(NamedTuple):
+class RayGroup(NamedTuple):
     """The rays that cross rows the same way."""
 
     views: np.ndarray  # their rows in the sinogram
     transposed: bool
     slices: int  # each row is cut into this many thinner ones, which the next two refer to
     homographies: np.ndarray  # per view: from (row, column, 1) to (depth·bin, depth)
-    paths: np.ndarray  # per view and bin: the path through one row, or 0 in the other plan
+    paths: np.ndarray  # per view and bin: the path through one row, or 0 in the other group
 
 
-def project(image: np.ndarray, plans: list[Plan], shape: Shape) -> np.ndarray:
+def project(image: np.ndarray, groups: list[RayGroup], shape: Shape) -> np.ndarray:
     """The sinogram of `image`."""
     sinogram = np.zeros(shape, image.dtype)
-    for plan in plans:
-        source = transposed(image) if plan.transposed else image
-        if plan.slices > 1:
-            source = source.repeat(plan.slices, axis=0)
+    for group in groups:
+        source = transposed(image) if group.transposed else image
+        if group.slices > 1:
+            source = source.repeat(group.slices, axis=0)
         edges = np.empty((2, source.shape[0], source.shape[1] + 1))
         counts = np.empty(len(source), np.int64)
         for_ranges(_list_edges, len(source), source, edges, counts, cost=source.shape[1])
-        arguments = edges, counts, plan.views, plan.homographies, plan.paths, sinogram
-        for_ranges(_project_views, len(plan.views), *arguments, cost=_NS_PER_EDGE * counts.sum())
+        arguments = edges, counts, group.views, group.homographies, group.paths, sinogram
+        for_ranges(_project_views, len(group.views), *arguments, cost=_NS_PER_EDGE * counts.sum())
     return sinogram
 
 
-def back_project(sinogram: np.ndarray, plans: list[Plan], shape: Shape) -> np.ndarray:
+def back_project(sinogram: np.ndarray, groups: list[RayGroup], shape: Shape) -> np.ndarray:
     """The transpose of `project`."""
     image = np.zeros(shape, sinogram.dtype)
-    for plan in plans:
-        rows, columns = shape[::-1] if plan.transposed else shape
-        target = np.empty((rows * plan.slices, columns), image.dtype)
-        tables = np.zeros((len(plan.views), sinogram.shape[1] + 1, 2))
-        tables[:, :-1, 1] = sinogram[plan.views] * plan.paths
+    for group in groups:
+        rows, columns = shape[::-1] if group.transposed else shape
+        target = np.empty((rows * group.slices, columns), image.dtype)
+        tables = np.zeros((len(group.views), sinogram.shape[1] + 1, 2))
+        tables[:, :-1, 1] = sinogram[group.views] * group.paths
         np.cumsum(tables[:, :-1, 1], axis=1, out=tables[:, 1:, 0])
         cost = _NS_PER_EDGE * len(tables) * target.shape[1]
-        for_ranges(_gather_rows, len(target), tables, plan.homographies, target, cost=cost)
-        if plan.slices > 1:
-            target = target.reshape(rows, plan.slices, columns).sum(axis=1)
-        if plan.transposed:
+        for_ranges(_gather_rows, len(target), tables, group.homographies, target, cost=cost)
+        if group.slices > 1:
+            target = target.reshape(rows, group.slices, columns).sum(axis=1)
+        if group.transposed:
             add_transposed(target, image)
         else:
             image += target

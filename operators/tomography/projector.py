@@ -12,7 +12,7 @@ import numpy as np
 
 from ipotts.operators._base import Map, Operator
 from ipotts.operators.tomography.outline import fit_ellipse, shadow_edges
-from ipotts.runtime.arrays import Array, Table, namespace, on_device, to_host
+from ipotts.runtime.arrays import Array, ConstantArray, namespace, on_device, to_host
 from ipotts.runtime.checks import Shape, as_count, as_floats, as_number, as_shape
 from ipotts.runtime.memory import require_memory
 from ipotts.runtime.transforms import transform
@@ -113,7 +113,9 @@ class Projector(Operator):
         # Built in space (Kak and Slaney, equation 3.61), which gets the mean value right.
         taps = -(self._lags % 2) / (np.pi * np.maximum(self._lags, 1)) ** 2
         taps[0] = 0.25
-        return self._filter_views(sinogram, Table(transform("rfft", taps).real).like(sinogram))
+        return self._filter_views(
+            sinogram, ConstantArray(transform("rfft", taps).real).like(sinogram)
+        )
 
     def _view_widths(self, period: float) -> np.ndarray:
         """The angle in radians that each view stands for, where views repeat after `period`°."""
@@ -127,7 +129,7 @@ class Projector(Operator):
         return widths
 
     @cached_property
-    def _view_spectrum(self) -> Table:
+    def _view_spectrum(self) -> ConstantArray:
         """The spectrum of AAᵀ along the detector, from a spike on the axis in every view."""
         axis = int(np.clip(round(self.center), 0, self.n_detectors - 1))
         spikes = np.zeros(self.range_shape, np.float32)
@@ -136,7 +138,7 @@ class Projector(Operator):
         response[: self.n_detectors] = Operator.__call__(self, self.adjoint(spikes)).mean(axis=0)
         taper = np.maximum(1 - 2 * self._lags / self.n_detectors, 0)
         spectrum = transform("rfft", np.roll(response, -axis) * taper).real
-        return Table(np.maximum(spectrum, _SPECTRUM_FLOOR * response[axis]))
+        return ConstantArray(np.maximum(spectrum, _SPECTRUM_FLOOR * response[axis]))
 
     def preconditioner(self, shift: float) -> Map:
         spectrum, shift = self._view_spectrum, float(shift)

@@ -9,8 +9,8 @@ import numpy as np
 from ipotts.operators._base import Map, Operator
 from ipotts.operators.tomography import radon_kernels as kernels
 from ipotts.operators.tomography.projector import Projector, as_sinogram
-from ipotts.operators.tomography.radon_cuda import Pass
-from ipotts.runtime.arrays import Array, beside
+from ipotts.operators.tomography.radon_cuda import DeviceViews
+from ipotts.runtime.arrays import Array, to_device_of
 from ipotts.runtime.checks import as_shape
 
 # Between the widths of bins and pixels. The footprint of a wider bin would fill the memory.
@@ -74,13 +74,13 @@ class Radon(Projector):
         return _SkimageRadon(radon)
 
     @cached_property
-    def _plans(self) -> list[kernels.Plan]:
+    def _groups(self) -> list[kernels.ViewGroup]:
         """Steep rays cross the image's rows, and the others the rows of its transpose."""
         cos, sin = np.cos(np.deg2rad(self.angles)), np.sin(np.deg2rad(self.angles))
         steep = np.abs(cos) >= np.abs(sin)
         along, across = np.where(steep, cos, -sin), np.where(steep, -sin, cos)
         return [
-            kernels.make_plan(
+            kernels.make_group(
                 views=views,
                 transposed=transposed,
                 shape=self.domain_shape[:: -1 if transposed else 1],
@@ -95,13 +95,13 @@ class Radon(Projector):
         ]
 
     def _project(self, image: np.ndarray) -> np.ndarray:
-        return kernels.project(image, self._plans, self.range_shape)
+        return kernels.project(image, self._groups, self.range_shape)
 
     def _back_project(self, sinogram: np.ndarray) -> np.ndarray:
-        return kernels.back_project(sinogram, self._plans, self.domain_shape)
+        return kernels.back_project(sinogram, self._groups, self.domain_shape)
 
-    def _make_device_passes(self) -> list[Pass]:
-        return [Pass(plan, self.domain_shape, self.n_detectors) for plan in self._plans]
+    def _make_device_passes(self) -> list[DeviceViews]:
+        return [DeviceViews(group, self.domain_shape, self.n_detectors) for group in self._groups]
 
     def _lines(self, bins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         normals, (down, right) = np.deg2rad(self.angles), self._axis_offset
@@ -122,7 +122,7 @@ class Radon(Projector):
         """Filtered back-projection with the ramp filter."""
         sinogram = as_sinogram(sinogram, self.range_shape)
         widths = (self._view_widths(180) / self.pixel_size**2).astype(sinogram.dtype)
-        return self.adjoint(self._ramp_filter(sinogram) * beside(widths[:, None], sinogram))
+        return self.adjoint(self._ramp_filter(sinogram) * to_device_of(widths[:, None], sinogram))
 
 
 class _SkimageRadon(Operator):

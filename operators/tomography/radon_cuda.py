@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ipotts.operators.tomography.radon_kernels import PHASES, Plan
-from ipotts.runtime.arrays import Array, Table, namespace
+from ipotts.operators.tomography.radon_kernels import PHASES, ViewGroup
+from ipotts.runtime.arrays import Array, ConstantArray, namespace
 from ipotts.runtime.checks import Shape
-from ipotts.runtime.cuda import Source
+from ipotts.runtime.cuda import CudaSource
 
-SOURCE = Source(__file__)
+SOURCE = CudaSource(__file__)
 
 
 class _Positions:
@@ -19,24 +19,28 @@ class _Positions:
     def __init__(self, lines: np.ndarray, count: int, end: int) -> None:
         positions = lines[:, :1] + lines[:, 1:] * np.arange(count)
         firsts = np.floor(positions)
-        self._firsts = Table(np.where((firsts >= 0) & (firsts < end), firsts, -1).astype(np.int32))
-        self._shares = Table(positions - firsts)
+        self._firsts = ConstantArray(
+            np.where((firsts >= 0) & (firsts < end), firsts, -1).astype(np.int32)
+        )
+        self._shares = ConstantArray(positions - firsts)
 
     def like(self, array: Array) -> tuple[Array, Array]:
         return self._firsts.like(array, np.int32), self._shares.like(array)
 
 
-class Pass:
-    """The views of one plan, for a contiguous image that is transposed if the plan says so."""
+class DeviceViews:
+    """The views of one group, for a contiguous image that is transposed if the group says so."""
 
-    def __init__(self, plan: Plan, domain_shape: Shape, n_bins: int) -> None:
-        self.transposed = plan.transposed
-        self._shape = domain_shape[::-1] if plan.transposed else domain_shape
-        self._n_views, self._n_taps = plan.taps.shape
-        self._width, self._n_bins = plan.width, n_bins
-        self._rows = _Positions(plan.rows, self._shape[0], PHASES * plan.width)
-        self._bins = _Positions(plan.bins, n_bins, PHASES * plan.width - self._n_taps)
-        self._views, self._steps, self._taps = map(Table, (plan.views, plan.bins, plan.taps))
+    def __init__(self, group: ViewGroup, domain_shape: Shape, n_bins: int) -> None:
+        self.transposed = group.transposed
+        self._shape = domain_shape[::-1] if group.transposed else domain_shape
+        self._n_views, self._n_taps = group.taps.shape
+        self._width, self._n_bins = group.width, n_bins
+        self._rows = _Positions(group.rows, self._shape[0], PHASES * group.width)
+        self._bins = _Positions(group.bins, n_bins, PHASES * group.width - self._n_taps)
+        self._views, self._steps, self._taps = map(
+            ConstantArray, (group.views, group.bins, group.taps)
+        )
 
     def project(self, image: Array, sinogram: Array) -> None:
         """Write these views of `image` to `sinogram`."""

@@ -23,7 +23,7 @@ _ROWS_PER_BLOCK = 32  # served by one fine line while it is in the nearest cache
 _NS_PER_PIXEL = 0.15
 
 
-class Plan(NamedTuple):
+class ViewGroup(NamedTuple):
     """The views that cross rows the same way. Positions are indices on the fine line."""
 
     views: np.ndarray  # their rows in the sinogram
@@ -34,7 +34,7 @@ class Plan(NamedTuple):
     taps: np.ndarray  # per view: the footprint, times the path through one row
 
 
-def make_plan(
+def make_group(
     *,
     views: np.ndarray,
     transposed: bool,
@@ -44,7 +44,7 @@ def make_plan(
     bin_widths: np.ndarray,
     path_lengths: np.ndarray,
     center: float,
-) -> Plan:
+) -> ViewGroup:
     """Lay out views in which pixel (i, j) falls on j + slope·i, in pixels along a row."""
     reach = int(np.ceil(np.max(1 + np.abs(slopes) + np.abs(bin_widths)) / 2 * PHASES))
     margin = 2 * reach // PHASES + 2
@@ -53,7 +53,7 @@ def make_plan(
     first_bins = origins + axis[1] + slopes * axis[0] - center * bin_widths
     boxes = [np.ones_like(slopes), np.maximum(np.abs(slopes), 1e-6), np.abs(bin_widths)]
     footprints = _three_boxes(np.arange(-reach, reach) / PHASES, np.array(boxes)[..., None])
-    return Plan(
+    return ViewGroup(
         views,
         transposed,
         width=int(shape[1] + shear.max() + 2 * margin),
@@ -72,31 +72,31 @@ def _three_boxes(x: np.ndarray, widths: np.ndarray) -> np.ndarray:
     return total / (2 * widths.prod(axis=0))
 
 
-def project(image: np.ndarray, plans: list[Plan], shape: Shape) -> np.ndarray:
+def project(image: np.ndarray, groups: list[ViewGroup], shape: Shape) -> np.ndarray:
     """The sinogram of `image`."""
     sinogram = np.zeros(shape, image.dtype)
-    for plan in plans:
-        source = transposed(image) if plan.transposed else image
-        geometry = plan.views, plan.rows, plan.bins, plan.taps.astype(image.dtype), plan.width
+    for group in groups:
+        source = transposed(image) if group.transposed else image
+        geometry = group.views, group.rows, group.bins, group.taps.astype(image.dtype), group.width
         cost = _NS_PER_PIXEL * image.size
-        for_ranges(_project_views, len(plan.views), source, *geometry, sinogram, cost=cost)
+        for_ranges(_project_views, len(group.views), source, *geometry, sinogram, cost=cost)
     return sinogram
 
 
-def back_project(sinogram: np.ndarray, plans: list[Plan], shape: Shape) -> np.ndarray:
+def back_project(sinogram: np.ndarray, groups: list[ViewGroup], shape: Shape) -> np.ndarray:
     """The transpose of `project`."""
     image = np.zeros(shape, sinogram.dtype)
-    for plan in plans:
-        target = np.zeros(shape[::-1], image.dtype) if plan.transposed else image
-        for first in range(0, len(plan.views), _VIEWS_PER_BATCH):
+    for group in groups:
+        target = np.zeros(shape[::-1], image.dtype) if group.transposed else image
+        for first in range(0, len(group.views), _VIEWS_PER_BATCH):
             batch = slice(first, first + _VIEWS_PER_BATCH)
-            views, taps = plan.views[batch], plan.taps[batch].astype(image.dtype)
-            lines = np.empty((len(views), PHASES, plan.width), image.dtype)
-            spread = sinogram, views, plan.bins[batch], taps, lines
+            views, taps = group.views[batch], group.taps[batch].astype(image.dtype)
+            lines = np.empty((len(views), PHASES, group.width), image.dtype)
+            spread = sinogram, views, group.bins[batch], taps, lines
             for_ranges(_spread_views, len(views), *spread, cost=lines[0].size * 2)
             cost = _NS_PER_PIXEL * len(views) * target.shape[1]
-            for_ranges(_gather_rows, len(target), lines, plan.rows[batch], target, cost=cost)
-        if plan.transposed:
+            for_ranges(_gather_rows, len(target), lines, group.rows[batch], target, cost=cost)
+        if group.transposed:
             add_transposed(target, image)
     return image
 

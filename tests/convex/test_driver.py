@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from ipotts.convex._driver import Run
+from ipotts.convex._driver import Driver
 
 
 def solve(shares_upper):
@@ -18,7 +18,7 @@ def solve(shares_upper):
     solver = SimpleNamespace(problem=SimpleNamespace(offset=0.0), tol=1e-3, interval=10)
     solver.certify, solver.step = certify, lambda last: None
     solver.least_progress = 0.03
-    run = Run(solver, 100_000, None, lambda share, status: None)
+    run = Driver(solver, 100_000, None, lambda share, status: None)
     return run.solve(), run
 
 

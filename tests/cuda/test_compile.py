@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import ipotts
-from ipotts.runtime.cuda import Source
+from ipotts.runtime.cuda import CudaSource
 
 PACKAGE = Path(ipotts.__file__).parent
 SOURCES = sorted(
@@ -57,7 +57,7 @@ def compiled(nvrtc, code, architecture):
 @pytest.mark.parametrize(("real", "architecture"), TARGETS)
 @pytest.mark.parametrize("path", SOURCES, ids=lambda path: path.name)
 def test_compiles_without_a_warning(nvrtc, path, real, architecture):
-    source = Source(path)
+    source = CudaSource(path)
     log, cubin = compiled(nvrtc, source.text(real), architecture)
     assert not log
     assert source.parameters

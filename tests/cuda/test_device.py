@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import ipotts
-from ipotts.runtime.arrays import Table
+from ipotts.runtime.arrays import ConstantArray
 from ipotts.solvers.consensus import SOURCE
 from tests.cuda.fake import CUDARuntimeError
 
@@ -109,6 +109,6 @@ def test_a_mismatched_array_never_reaches_a_kernel(cupy, spoil):
 
 
 def test_each_gpu_gets_its_own_tables(fake_cupy):
-    table, first, second = Table(np.ones(3)), fake_cupy.zeros(1), fake_cupy.zeros(1)
+    table, first, second = ConstantArray(np.ones(3)), fake_cupy.zeros(1), fake_cupy.zeros(1)
     second.device = type(first.device)(id=1)
     assert table.like(first) is table.like(first) is not table.like(second)

@@ -92,7 +92,7 @@ def test_steps_in_double_precision(cupy, relaxation, name):
     model = make_model((13, 17), 4, 0.2, relaxation=relaxation, interaction="potts", **unset)
     method, problem = choose_solver(model, name, 0), make_problem(model, random_costs())
     single, double = method(problem, 1e-3), method(problem, 0)
-    double.move_beside(cupy.zeros(0))
+    double.move_to_device_of(cupy.zeros(0))
     for _ in range(20):
         single.step(False)
         double.step(False)

@@ -3,7 +3,7 @@ import pytest
 from scipy import ndimage
 
 import ipotts
-from ipotts.api._task import describe
+from ipotts.api._task import make_task
 from ipotts.operators import Blur, Identity
 from ipotts.refine.boundaries import move_boundaries
 from ipotts.refine.descent import polish, refine
@@ -14,13 +14,13 @@ from tests.solvers.cases import OPERATORS, simulate
 
 
 def partition_of(image, data, operator, gamma, bounds=None, levels=None):
-    task = describe(data, operator, None, None, None, None, None, "l2")
+    task = make_task(data, operator, None, None, None, None, None, "l2")
     problem = task.constrained(bounds, levels, None).problem().with_changes(gamma=gamma)
     return of_image(problem.moved(np.empty(0, np.float32)), image[None].astype(np.float32))
 
 
-def painted(partition):
-    return partition.paint(partition.values)[0]
+def painted(segmentation):
+    return segmentation.paint(segmentation.values)[0]
 
 
 @pytest.mark.parametrize("known", [{}, {"bounds": (0.1, 0.8)}, {"levels": [0, 0.4, 1]}])
@@ -33,8 +33,8 @@ def test_refinement_lowers_the_energy_from_any_start(rng, kind, known):
         start = partition_of(image, data, operator, gamma, **known)
         end = refine(start, "normal", lambda share, status: None)
         before, after = (
-            ipotts.energy(painted(partition), data, gamma, operator=operator)
-            for partition in (start, end)
+            ipotts.energy(painted(segmentation), data, gamma, operator=operator)
+            for segmentation in (start, end)
         )
         assert after <= before
         assert end.energy == pytest.approx(after, rel=1e-4)
@@ -54,19 +54,19 @@ def test_a_refined_result_is_below_the_method_s_own(kind, method):
 @pytest.mark.parametrize("kind", OPERATORS)
 def test_polished_values_are_those_of_least_squares(kind):
     truth, operator, data = simulate(kind, 0.1, 24)
-    partition = partition_of(truth, data, operator, 1.0)
-    labels = partition.labels.reshape(truth.shape)
-    columns = [operator(labels == k).ravel() for k in range(len(partition.values))]
+    segmentation = partition_of(truth, data, operator, 1.0)
+    labels = segmentation.labels.reshape(truth.shape)
+    columns = [operator(labels == k).ravel() for k in range(len(segmentation.values))]
     expected = np.linalg.lstsq(np.transpose(columns), data.ravel())[0]
-    np.testing.assert_allclose(polish(partition).values[:, 0], expected, atol=2e-3)
+    np.testing.assert_allclose(polish(segmentation).values[:, 0], expected, atol=2e-3)
 
 
 @pytest.mark.parametrize(("factor", "count"), [(0.99, 2), (1.01, 1)])
 def test_halves_merge_exactly_when_their_boundary_costs_more_than_it_saves(factor, count):
     image = np.repeat([[0.0, 1.0]] * 10, 4, axis=1)
     length = 10 * (2**0.5 - 1) + 18 * (1 - 0.5**0.5)
-    partition = partition_of(image, image, Identity(image.shape), factor * 20 / length)
-    assert len(merge(partition, local_gram(partition.problem), 1.0).values) == count
+    segmentation = partition_of(image, image, Identity(image.shape), factor * 20 / length)
+    assert len(merge(segmentation, local_gram(segmentation.problem), 1.0).values) == count
 
 
 def test_a_pair_of_errors_that_blur_hides_is_mended():
@@ -76,8 +76,8 @@ def test_a_pair_of_errors_that_blur_hides_is_mended():
     wrong = truth.copy()
     wrong[16:18, 15] = 0, 1
     blur = Blur.gaussian(truth.shape, 3.0)
-    partition = partition_of(wrong, blur(truth), blur, 1e-6)
-    moved = move_boundaries(partition, local_gram(partition.problem), (), 0.0, 0)
+    segmentation = partition_of(wrong, blur(truth), blur, 1e-6)
+    moved = move_boundaries(segmentation, local_gram(segmentation.problem), (), 0.0, 0)
     np.testing.assert_array_equal(painted(moved), truth)
 
 

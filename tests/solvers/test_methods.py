@@ -7,7 +7,7 @@ from skimage import data as photographs
 from skimage.metrics import structural_similarity
 
 import ipotts
-from ipotts.api._task import describe
+from ipotts.api._task import make_task
 from ipotts.operators import Blur, Radon
 from ipotts.phantoms import shepp_logan
 from ipotts.solvers.data_step import DataStep
@@ -19,7 +19,7 @@ NOISES = {"gaussian": 0.03, "motion": 0.02, "radon": 0.7}
 
 
 def problem_of(data, operator, gamma, weights=None):
-    task = describe(data, operator, None, None, weights, None, None, "l2")
+    task = make_task(data, operator, None, None, weights, None, None, "l2")
     return task.problem().with_changes(gamma=gamma)
 
 

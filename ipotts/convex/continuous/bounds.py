@@ -6,7 +6,7 @@ bounds do not depend on how well a solver has kept its constraints.
 
 import numpy as np
 
-from ipotts.convex._problem import Model, Problem
+from ipotts.convex._problem import LabelProblem, Model
 from ipotts.convex.continuous.differences import (
     add_gradient,
     add_squares,
@@ -32,7 +32,7 @@ def dual_balls(model: Model) -> tuple[int, float] | None:
     return (1, 1.0) if uses_level_sets(model) else None
 
 
-def feasible_shares(problem: Problem, primal: np.ndarray) -> np.ndarray:
+def feasible_shares(problem: LabelProblem, primal: np.ndarray) -> np.ndarray:
     """Shares near `primal` that are 0 for forbidden labels and sum to exactly 1."""
     soft = np.empty(problem.excess.shape, primal.dtype)
     arguments = soft, primal, problem.excess, float(np.finfo(soft.dtype).eps)
@@ -40,7 +40,9 @@ def feasible_shares(problem: Problem, primal: np.ndarray) -> np.ndarray:
     return soft
 
 
-def upper_bound(problem: Problem, soft: np.ndarray, dual: np.ndarray, precision: float) -> float:
+def upper_bound(
+    problem: LabelProblem, soft: np.ndarray, dual: np.ndarray, precision: float
+) -> float:
     """The relaxed energy of `soft`; for the tight set, a bound within about `precision`."""
     model, metric = problem.model, problem.model.metric
     terms = np.empty(len(soft))
@@ -55,7 +57,7 @@ def upper_bound(problem: Problem, soft: np.ndarray, dual: np.ndarray, precision:
     return problem.offset + float(terms.sum())
 
 
-def lower_bound(problem: Problem, soft: np.ndarray, dual: np.ndarray) -> tuple[float, float]:
+def lower_bound(problem: LabelProblem, soft: np.ndarray, dual: np.ndarray) -> tuple[float, float]:
     """Σ min_i (cost_i − div q_i) for q scaled into its set, and the same with `soft` for the min.
 
     The second value, the Lagrangian, lies between the bounds.

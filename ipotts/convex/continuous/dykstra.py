@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ipotts.convex._problem import Problem
-from ipotts.convex._solver import Record
+from ipotts.convex._problem import LabelProblem
+from ipotts.convex._solver import Certificate
 from ipotts.convex.continuous.pair_projection import dykstra_step
 from ipotts.convex.continuous.saddle import SaddleSolver
 
@@ -20,7 +20,7 @@ class Dykstra(SaddleSolver):
 
     name = "dykstra"
 
-    def __init__(self, problem: Problem, tol: float) -> None:
+    def __init__(self, problem: LabelProblem, tol: float) -> None:
         super().__init__(problem, tol)
         metric = self.model.metric
         self.distances = np.full_like(metric.matrix, np.inf)
@@ -41,6 +41,6 @@ class Dykstra(SaddleSolver):
             cost=10 * model.n_labels,
         )
 
-    def adapt(self, record: Record, primal_slack: float, dual_slack: float) -> None:
-        super().adapt(record, primal_slack, dual_slack)
-        self.sweep_precision = _SWEEP_PRECISION * self.precision(record)
+    def adapt(self, certificate: Certificate, primal_slack: float, dual_slack: float) -> None:
+        super().adapt(certificate, primal_slack, dual_slack)
+        self.sweep_precision = _SWEEP_PRECISION * self.precision(certificate)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ipotts.convex._problem import Problem
+from ipotts.convex._problem import LabelProblem
 from ipotts.convex.continuous.differences import subtract_divergence
 from ipotts.convex.continuous.saddle import SADDLE_ARRAYS, SaddleSolver
 from ipotts.runtime.jit import fast_kernel
@@ -18,7 +18,7 @@ class MaxFlow(SaddleSolver):
     name = "max-flow"
     device_arrays = (*SADDLE_ARRAYS, "source")
 
-    def __init__(self, problem: Problem, tol: float) -> None:
+    def __init__(self, problem: LabelProblem, tol: float) -> None:
         super().__init__(problem, tol)
         self.source = np.zeros_like(self.radii)
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ipotts.convex._problem import Model, Problem
-from ipotts.convex._solver import Record
+from ipotts.convex._problem import LabelProblem, Model
+from ipotts.convex._solver import Certificate
 from ipotts.convex.continuous.bounds import dual_balls
 from ipotts.convex.continuous.dual_steps import multiplier_step
 from ipotts.convex.continuous.saddle import SADDLE_ARRAYS, SaddleSolver, working_type
@@ -26,7 +26,7 @@ class PrimalDual(SaddleSolver):
     name = "primal-dual"
     device_arrays = (*SADDLE_ARRAYS, "flows", "pairs", "distances")
 
-    def __init__(self, problem: Problem, tol: float) -> None:
+    def __init__(self, problem: LabelProblem, tol: float) -> None:
         super().__init__(problem, tol)
         if self.group:
             return
@@ -60,8 +60,8 @@ class PrimalDual(SaddleSolver):
             cost=model.n_labels,
         )
 
-    def adapt(self, record: Record, primal_slack: float, dual_slack: float) -> None:
+    def adapt(self, certificate: Certificate, primal_slack: float, dual_slack: float) -> None:
         before = self.balance.dual_step
-        super().adapt(record, primal_slack, dual_slack)
+        super().adapt(certificate, primal_slack, dual_slack)
         if not self.group and self.balance.dual_step != before:
             self.flows *= self.balance.dual_step / before  # they are held divided by their step

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ipotts.convex._problem import RELAXATIONS, Model, Problem
+from ipotts.convex._problem import RELAXATIONS, LabelProblem, Model
 from ipotts.convex.continuous.pair_projection import pair_list, support
 from ipotts.runtime.jit import inline, kernel
 from ipotts.runtime.threads import for_ranges, using_workers
@@ -28,7 +28,7 @@ def largest_shares(soft: np.ndarray) -> np.ndarray:
     return labels
 
 
-def other_roundings(problem: Problem, soft: np.ndarray | None) -> Iterator[np.ndarray]:
+def other_roundings(problem: LabelProblem, soft: np.ndarray | None) -> Iterator[np.ndarray]:
     """Labellings that can be much better than `largest_shares` where `soft` is not binary."""
     shape, totals = problem.model.weights.shape, problem.excess.sum(axis=(0, 2))
     if totals.min() < np.inf:
@@ -43,7 +43,7 @@ def other_roundings(problem: Problem, soft: np.ndarray | None) -> Iterator[np.nd
         yield labels
 
 
-def labelling_energy(problem: Problem, labels: np.ndarray) -> float:
+def labelling_energy(problem: LabelProblem, labels: np.ndarray) -> float:
     """The energy of `labels`, `(rows, width)`."""
     terms, arguments = np.empty(len(labels)), _arguments(problem.model)
     fields = terms, labels, problem.excess
@@ -51,7 +51,7 @@ def labelling_energy(problem: Problem, labels: np.ndarray) -> float:
     return problem.offset + float(terms.sum())
 
 
-def polished(problem: Problem, labels: np.ndarray) -> np.ndarray:
+def polished(problem: LabelProblem, labels: np.ndarray) -> np.ndarray:
     """`labels` after giving single pixels a neighbour's label while that lowers the energy."""
     labels, pending = labels.copy(), np.ones(labels.shape, bool)
     arguments = labels, pending, problem.excess, problem.model.behind, *_arguments(problem.model)

@@ -6,16 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ipotts.convex._problem import Model, Problem
-from ipotts.convex._solver import Record, Solver
-from ipotts.convex.continuous import bounds as _bounds
-from ipotts.convex.continuous import rounding as _rounding
+from ipotts.convex._problem import LabelProblem, Model
+from ipotts.convex._solver import Certificate, RelaxationSolver
+from ipotts.convex.continuous import bounds, rounding
 from ipotts.convex.continuous.average import Average
 from ipotts.convex.continuous.balance import Balance
 from ipotts.convex.continuous.dual_steps import ball_step
 from ipotts.convex.continuous.primal_steps import level_set_step, simplex_step
 from ipotts.convex.continuous.steps_cuda import launch_twin
-from ipotts.runtime.arrays import Array, beside, on_device, to_host
+from ipotts.runtime.arrays import Array, on_device, to_device_of, to_host
 from ipotts.runtime.threads import for_ranges
 
 # float32 halves the time and the memory, but its gaps level off near 1e-6.
@@ -32,7 +31,7 @@ def working_type(tol: float) -> type:
     return np.float32 if tol >= _LEAST_FLOAT32_TOL else np.float64
 
 
-class SaddleSolver(Solver):
+class SaddleSolver(RelaxationSolver):
     """A method for min_v max_q ⟨v, costs⟩ + ⟨∇v, q⟩, with everything counted in `model.unit`.
 
     Attributes:
@@ -48,10 +47,10 @@ class SaddleSolver(Solver):
     #: Whether the method can restart from a mean of its iterates.
     averages = True
 
-    def __init__(self, problem: Problem, tol: float) -> None:
+    def __init__(self, problem: LabelProblem, tol: float) -> None:
         model = problem.model
         self.real = working_type(tol)
-        self.level_sets = _bounds.uses_level_sets(model)
+        self.level_sets = bounds.uses_level_sets(model)
         super().__init__(problem, tol)
         cheapest = (problem.excess == 0).astype(self.real)
         self.primal = cheapest / cheapest.sum(axis=1, keepdims=True)
@@ -60,7 +59,7 @@ class SaddleSolver(Solver):
         self.leading = self.primal.copy()
         rows, fields, width = self.primal.shape
         self.dual = np.zeros((rows, fields, len(model.shape), width), self.real)
-        self.group, radius = _bounds.dual_balls(model) or (0, 1.0)
+        self.group, radius = bounds.dual_balls(model) or (0, 1.0)
         self.radii = (model.weights * (radius * model.metric.smallest / model.unit)).astype(
             self.real
         )
@@ -74,10 +73,10 @@ class SaddleSolver(Solver):
         # shares, q, and the means of v and q. Per pixel: weights, scales and labels.
         size, n_axes = np.dtype(working_type(tol)).itemsize, len(model.shape)
         fields = 5 + n_axes + cls.averages * (1 + n_axes)
-        repaired = 0 if _bounds.dual_balls(model) else n_axes  # the lower bound's copy of q
+        repaired = 0 if bounds.dual_balls(model) else n_axes  # the lower bound's copy of q
         return model.n_labels * (8 + size * (fields + repaired)) + 56
 
-    def set_costs(self, problem: Problem) -> None:
+    def set_costs(self, problem: LabelProblem) -> None:
         super().set_costs(problem)
         model, self.average = self.model, Average()
         # No saving in interface outweighs this cost, so the cap changes no optimum, and forbidden
@@ -86,7 +85,7 @@ class SaddleSolver(Solver):
         costs: np.ndarray = np.empty(problem.excess.shape, self.real)
         for capped, excess in zip(costs, problem.excess, strict=True):
             capped[:] = np.minimum(excess, cap * model.unit) / model.unit
-        self.costs = beside(np.diff(costs, axis=1) if self.level_sets else costs, self.place)
+        self.costs = to_device_of(np.diff(costs, axis=1) if self.level_sets else costs, self.place)
 
     @abstractmethod
     def iterate(self, last: bool) -> None:
@@ -97,46 +96,48 @@ class SaddleSolver(Solver):
         if self.averages:
             self.average.add(self.primal, self.dual)
 
-    def certify(self, record: Record) -> None:
-        slacks = self._offer(record, self.primal, self.dual)
+    def certify(self, certificate: Certificate) -> None:
+        slacks = self._offer(certificate, self.primal, self.dual)
         if self.average.count > 1:
-            gap = sum(self._offer(record, *self.average.fields))
+            gap = sum(self._offer(certificate, *self.average.fields))
             if not self.average.restarts(min(gap, sum(slacks))):
                 return
             if gap < sum(slacks):
                 self.primal[...], self.dual[...] = self.average.fields
-        self.adapt(record, *slacks)
+        self.adapt(certificate, *slacks)
 
-    def _offer(self, record: Record, primal: np.ndarray, dual: np.ndarray) -> tuple[float, float]:
-        """Improve `record` from a pair of fields. Returns the part of their gap due to each."""
+    def _offer(
+        self, certificate: Certificate, primal: np.ndarray, dual: np.ndarray
+    ) -> tuple[float, float]:
+        """Improve `certificate` from two fields. Returns the part of their gap due to each."""
         problem, primal, dual = self.problem, to_host(primal), to_host(dual)
-        soft = _bounds.feasible_shares(problem, primal)
-        upper = _bounds.upper_bound(problem, soft, dual, self.precision(record))
-        lower, lagrangian = _bounds.lower_bound(problem, soft, dual)
-        record.lower = max(record.lower, lower)
-        record.offer_shares(soft, upper)
-        labels = _rounding.largest_shares(soft)
-        record.offer_labels(labels, _rounding.labelling_energy(problem, labels))
+        soft = bounds.feasible_shares(problem, primal)
+        upper = bounds.upper_bound(problem, soft, dual, self.precision(certificate))
+        lower, lagrangian = bounds.lower_bound(problem, soft, dual)
+        certificate.lower = max(certificate.lower, lower)
+        certificate.offer_shares(soft, upper)
+        labels = rounding.largest_shares(soft)
+        certificate.offer_labels(labels, rounding.labelling_energy(problem, labels))
         return lagrangian - lower, upper - lagrangian
 
-    def precision(self, record: Record) -> float:
+    def precision(self, certificate: Certificate) -> float:
         """How exactly to solve the small problems at each pixel, given the gap so far."""
-        return _PRECISION * min(max(record.gap, 1e-12), 0.1)
+        return _PRECISION * min(max(certificate.gap, 1e-12), 0.1)
 
-    def adapt(self, record: Record, primal_slack: float, dual_slack: float) -> None:
+    def adapt(self, certificate: Certificate, primal_slack: float, dual_slack: float) -> None:
         """Learn from a certificate, whose gap is due in these parts to v and to q."""
         self.balance.update(self.primal, self.dual)
 
-    def polish(self, record: Record) -> None:
+    def polish(self, certificate: Certificate) -> None:
         problem = self.problem
-        for labels in _rounding.other_roundings(problem, record.soft):
-            record.offer_labels(labels, _rounding.labelling_energy(problem, labels))
-        assert record.labels is not None
-        labels = _rounding.polished(problem, record.labels)
-        record.offer_labels(labels, _rounding.labelling_energy(problem, labels))
+        for labels in rounding.other_roundings(problem, certificate.soft):
+            certificate.offer_labels(labels, rounding.labelling_energy(problem, labels))
+        assert certificate.labels is not None
+        labels = rounding.polished(problem, certificate.labels)
+        certificate.offer_labels(labels, rounding.labelling_energy(problem, labels))
 
     def current_labels(self) -> np.ndarray:
-        return _rounding.largest_shares(_bounds.feasible_shares(self.problem, to_host(self.primal)))
+        return rounding.largest_shares(bounds.feasible_shares(self.problem, to_host(self.primal)))
 
     def over_rows(self, kernel: Callable[..., None], *arguments: Any, cost: float = 1.0) -> None:
         """Run `kernel` on all rows, at about `cost` nanoseconds for each label of each pixel.

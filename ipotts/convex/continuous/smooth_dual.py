@@ -3,8 +3,8 @@
 import numpy as np
 
 from ipotts.convex._momentum import extrapolate
-from ipotts.convex._problem import Model, Problem
-from ipotts.convex._solver import Record, Solver
+from ipotts.convex._problem import LabelProblem, Model
+from ipotts.convex._solver import Certificate, RelaxationSolver
 from ipotts.convex.continuous.differences import copy_rows, subtract_divergence
 from ipotts.convex.continuous.saddle import SaddleSolver, working_type
 from ipotts.runtime.jit import fast_kernel, inline
@@ -27,10 +27,10 @@ class SmoothDual(SaddleSolver):
 
     name = "smooth-dual"
     limit = 'the smoothing keeps the bounds apart; "primal-dual" has none'
-    least_progress = Solver.least_progress
+    least_progress = RelaxationSolver.least_progress
     averages = False
 
-    def __init__(self, problem: Problem, tol: float) -> None:
+    def __init__(self, problem: LabelProblem, tol: float) -> None:
         super().__init__(problem, tol)
         self.leading = self.primal
         self.extrapolated = np.zeros_like(self.dual)
@@ -52,7 +52,7 @@ class SmoothDual(SaddleSolver):
         for_ranges(extrapolate, self.dual.size, *flat, momentum, cost=0.3)
         self.age += 1
 
-    def adapt(self, record: Record, primal_slack: float, dual_slack: float) -> None:
+    def adapt(self, certificate: Certificate, primal_slack: float, dual_slack: float) -> None:
         if primal_slack > dual_slack:
             self.smoothing = max(self.smoothing * _SHARPENING, _LEAST_SMOOTHING)
 

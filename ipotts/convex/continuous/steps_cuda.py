@@ -3,9 +3,9 @@
 from typing import Any
 
 from ipotts.runtime.arrays import Array, namespace
-from ipotts.runtime.cuda import Source
+from ipotts.runtime.cuda import CudaSource
 
-SOURCE = Source(__file__)
+SOURCE = CudaSource(__file__)
 
 
 def launch_twin(name: str, dual: Array, *arguments: Any) -> None:

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ipotts.convex._problem import Problem
+from ipotts.convex._problem import LabelProblem
 from ipotts.convex.discrete.min_cut import sink_side
 from ipotts.runtime.jit import kernel
 from ipotts.runtime.threads import for_ranges
 
 
-def expand(problem: Problem, labels: np.ndarray, label: int, candidates: np.ndarray) -> int:
+def expand(problem: LabelProblem, labels: np.ndarray, label: int, candidates: np.ndarray) -> int:
     """Give `label` to the best subset of `candidates`, a mask, and return how many took it.
 
     `labels` is changed in place, and its energy does not rise.

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ipotts.convex._momentum import extrapolate
-from ipotts.convex._problem import Model, Problem
-from ipotts.convex._solver import Record, Solver
+from ipotts.convex._problem import LabelProblem, Model
+from ipotts.convex._solver import Certificate, RelaxationSolver
 from ipotts.convex.discrete.expansion import expand
 from ipotts.convex.discrete.messages import Graph, choose_labels, price_labels, send_messages
 from ipotts.model.grid import Grid
@@ -21,14 +21,14 @@ from ipotts.runtime.threads import for_ranges, using_workers
 _MOMENTUM = 0.8
 # Expansion moves offer a pixel the labels whose beliefs lie within this many jumps of its best.
 # A wider choice finds slightly lower energies on larger graphs.
-_DOUBT = 0.5
+_AMBIGUITY = 0.5
 _MOST_EXPANSION_ROUNDS = 2
 # Expansion moves take the time of a few sweeps and leave about a third of the gap, so they are
 # tried as soon as the gap is within this factor of the tolerance.
 _WITHIN_REACH = 2.5
 
 
-class MessagePassing(Solver):
+class MessagePassing(RelaxationSolver):
     """Raise the dual bound by sweeps over the grid, and read labellings from the messages.
 
     Arrays are in the layout of `_messages`, and count in `model.unit`.
@@ -38,7 +38,7 @@ class MessagePassing(Solver):
     interval = 3
     limit = "message passing has stalled, as it can where the relaxation is not tight"
 
-    def __init__(self, problem: Problem, tol: float) -> None:
+    def __init__(self, problem: LabelProblem, tol: float) -> None:
         super().__init__(problem, tol)
         self.graph = _graph(problem.model)
         self.messages = np.zeros((len(self.graph.steps), len(self.costs)), np.float32)
@@ -52,7 +52,7 @@ class MessagePassing(Solver):
         n_steps = len(model.neighborhood)
         return model.n_labels * (16 + 8 * n_steps) + 24 * n_steps + 64
 
-    def set_costs(self, problem: Problem) -> None:
+    def set_costs(self, problem: LabelProblem) -> None:
         super().set_costs(problem)
         by_pixel = problem.excess.swapaxes(1, 2)
         self.costs = np.zeros(by_pixel.size + WIDTH)
@@ -66,30 +66,30 @@ class MessagePassing(Solver):
             for_ranges(extrapolate, self.messages.size, *fields, cost=0.3)
         metric = self.model.metric
         ordered = None if metric.is_potts else metric.is_ordered
-        options = ordered, self.plausible, _DOUBT, self.messages
+        options = ordered, self.plausible, _AMBIGUITY, self.messages
         self._sweep(send_messages, False, *options)
         before, self.lower = self.lower, self._sweep(send_messages, True, *options)
         self.momentum = _MOMENTUM if self.age and self.lower > before else 0.0
         self.age += 1
 
-    def certify(self, record: Record) -> None:
-        record.lower = max(record.lower, self.lower)
-        record.offer_labels(*self._decode())
+    def certify(self, certificate: Certificate) -> None:
+        certificate.lower = max(certificate.lower, self.lower)
+        certificate.offer_labels(*self._decode())
         reach = np.inf if self.model.n_labels == 2 else _WITHIN_REACH * self.tol  # a cut is exact
-        if self.tol < record.gap <= reach and self.age and self.polished_at is None:
-            self.polish(record)
+        if self.tol < certificate.gap <= reach and self.age and self.polished_at is None:
+            self.polish(certificate)
 
-    def polish(self, record: Record) -> None:
-        assert record.labels is not None
+    def polish(self, certificate: Certificate) -> None:
+        assert certificate.labels is not None
         if self.polished_at == self.age:
             return
-        problem, labels, self.polished_at = self.problem, record.labels.copy(), self.age
+        problem, labels, self.polished_at = self.problem, certificate.labels.copy(), self.age
         if self.model.n_labels == 2:
             # A single cut over all pixels is then exact, and its value is a bound as well.
             labels = (problem.excess[:, 0] == np.inf).astype(np.int32)
             expand(problem, labels, 1, problem.excess[:, 1] < np.inf)
-            record.offer_labels(labels, self._sweep(price_labels, labels.ravel()))
-            record.lower = record.upper
+            certificate.offer_labels(labels, self._sweep(price_labels, labels.ravel()))
+            certificate.lower = certificate.upper
             return
         for _ in range(_MOST_EXPANSION_ROUNDS):
             moved = 0
@@ -99,7 +99,7 @@ class MessagePassing(Solver):
                 moved += expand(problem, labels, label, candidates)
             if not moved:
                 break
-        record.offer_labels(labels, self._sweep(price_labels, labels.ravel()))
+        certificate.offer_labels(labels, self._sweep(price_labels, labels.ravel()))
 
     def current_labels(self) -> np.ndarray:
         return self._decode()[0]

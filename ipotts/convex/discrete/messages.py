@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ipotts.runtime import lanes
-from ipotts.runtime.jit import borrowing, kernel
+from ipotts.runtime.jit import inline_without_refcount, kernel
 from ipotts.runtime.lanes import WIDTH, load, lowest, splat, store, where
 
 # Messages are float32, rounded towards 0. One that is too small still proves the bound.
@@ -138,45 +138,45 @@ def price_labels(
         terms[row] = energy
 
 
-@borrowing
+@inline_without_refcount
 def _has_edge(graph: Graph, p: int, s: int, backward: bool) -> bool:
     return graph.inside[np.uint64(p)] >> (s + backward * len(graph.steps)) & 1 != 0
 
 
-@borrowing
+@inline_without_refcount
 def _edge(graph: Graph, messages: np.ndarray, tail: int, s: int) -> int:
     """The place of the message on the edge that leaves pixel `tail` along step `s`."""
     return s * messages.shape[1] + tail * len(graph.distances)
 
 
-@borrowing
+@inline_without_refcount
 def _price(graph: Graph, tail: int, s: int) -> float:
     both = _weight(graph, tail) + _weight(graph, tail + graph.offsets[s])
     return 0.5 * graph.step_weights[s] * both
 
 
-@borrowing
+@inline_without_refcount
 def _weight(graph: Graph, p: int) -> float:
     return graph.weights.flat[np.uint64(p)]
 
 
-@borrowing
+@inline_without_refcount
 def _is_label(graph: Graph, first: int) -> Any:
     return lanes.ranks() < splat(len(graph.distances) - first)
 
 
-@borrowing
+@inline_without_refcount
 def _beyond(graph: Graph, first: int) -> Any:
     """A cost that forbids the lanes past the last label."""
     return where(_is_label(graph, first), splat(0.0), splat(np.inf))
 
 
-@borrowing
+@inline_without_refcount
 def _lesser(a: Any, b: Any) -> Any:
     return where(a < b, a, b)
 
 
-@borrowing
+@inline_without_refcount
 def _believe(
     graph: Graph, messages: np.ndarray, costs: np.ndarray, p: int, belief: np.ndarray
 ) -> float:
@@ -195,7 +195,7 @@ def _believe(
     return lowest(least)
 
 
-@borrowing
+@inline_without_refcount
 def _offer(
     graph: Graph, messages: np.ndarray, edge: int, share: float, belief: Any, offer: np.ndarray
 ) -> float:
@@ -208,7 +208,7 @@ def _offer(
     return lowest(least)
 
 
-@borrowing
+@inline_without_refcount
 def _send(
     graph: Graph, messages: np.ndarray, edge: int, offer: np.ndarray, floor: float, cap: float
 ) -> None:
@@ -221,7 +221,7 @@ def _send(
         store(messages, edge + first, message)
 
 
-@borrowing
+@inline_without_refcount
 def _spread_linearly(graph: Graph, offer: np.ndarray, spare: np.ndarray, price: float) -> None:
     """offer_j ← min_i (offer_i + price·σ_ij): from below, within each vector, and from above.
 
@@ -241,7 +241,7 @@ def _spread_linearly(graph: Graph, offer: np.ndarray, spare: np.ndarray, price: 
         above = min(above, own) + stride
 
 
-@borrowing
+@inline_without_refcount
 def _spread_by_matrix(graph: Graph, offer: np.ndarray, spare: np.ndarray, price: float) -> None:
     """offer_j ← min_i (offer_i + price·σ_ij)."""
     for first in range(0, len(offer), WIDTH):
@@ -253,7 +253,7 @@ def _spread_by_matrix(graph: Graph, offer: np.ndarray, spare: np.ndarray, price:
         store(offer, first, least)
 
 
-@borrowing
+@inline_without_refcount
 def _by_way_of(graph: Graph, offer: np.ndarray, i: int, first: int, price: float) -> Any:
     """offer_i + price·σ_ij, for the vector of labels j from `first`."""
     return splat(offer[np.uint64(i)]) + splat(price) * load(graph.distances, i * len(offer) + first)

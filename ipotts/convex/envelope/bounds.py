@@ -1,11 +1,11 @@
-"""Bounds on the program's optimum, from any state of the iteration."""
+"""Bounds on the problem's optimum, from any state of the iteration."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ipotts.convex.envelope.iteration import AGREEMENT, Iteration
-from ipotts.convex.envelope.layout import Layout, Tables
+from ipotts.convex.envelope.layout import Tables, TermIndex
 from ipotts.convex.envelope.prox import project, projection_cost
 from ipotts.convex.envelope.samples import lowest_sample, search_space, table_of
 from ipotts.runtime.jit import kernel
@@ -33,15 +33,15 @@ def lower_bound(state: Iteration, y: np.ndarray) -> float:
     It holds for every y. Sharing a variable's unbalanced force, linear + Σ y, among its terms can
     only raise it, unless the variable's range is narrower than theirs.
     """
-    program = state.program
-    variable = program.layout.variable
-    force = program.linear + np.bincount(variable, y)
-    y = y - np.where(program.narrowed, 0.0, force / state.total_weight)[variable] * state.weight
-    force *= program.narrowed
-    heights = np.empty(len(program.spread))
-    cost = projection_cost(program.tables)
-    for_ranges(_least_heights, len(heights), program.tables, program.layout, y, heights, cost=cost)
-    return float(heights.sum() + np.minimum(force * program.low, force * program.high).sum())
+    problem = state.problem
+    variable = problem.layout.variable
+    force = problem.linear + np.bincount(variable, y)
+    y = y - np.where(problem.narrowed, 0.0, force / state.total_weight)[variable] * state.weight
+    force *= problem.narrowed
+    heights = np.empty(len(problem.spread))
+    cost = projection_cost(problem.tables)
+    for_ranges(_least_heights, len(heights), problem.tables, problem.layout, y, heights, cost=cost)
+    return float(heights.sum() + np.minimum(force * problem.low, force * problem.high).sum())
 
 
 def evaluate(state: Iteration, x: np.ndarray) -> Candidate:
@@ -50,13 +50,13 @@ def evaluate(state: Iteration, x: np.ndarray) -> Candidate:
     Where a mixture misses `x`, by rounding or because `x` is outside the term's hull, the distance
     is charged at the term's spread and at its multiplier.
     """
-    program = state.program
-    tables, layout, n_terms = program.tables, program.layout, len(program.spread)
+    problem = state.problem
+    tables, layout, n_terms = problem.tables, problem.layout, len(problem.spread)
     mixtures, sigma, target = state.mixtures.copy(), state.sigma.copy(), state.target.copy()
     miss, charge, chosen = np.empty(n_terms), np.empty(n_terms), np.ones(n_terms, bool)
 
-    def land(start: int, stop: int) -> None:
-        slots = layout.first_slot, layout.variable, program.extent, program.spread
+    def move_into_hulls(start: int, stop: int) -> None:
+        slots = layout.first_slot, layout.variable, problem.extent, problem.spread
         aim = start, stop, *slots, x, state.y, mixtures.point, target, chosen, miss, charge
         _aim(*aim)
         for _ in range(_ROUNDS):
@@ -64,8 +64,8 @@ def evaluate(state: Iteration, x: np.ndarray) -> Candidate:
             project(start, stop, tables, layout, mixtures, target, sigma, chosen)
             _aim(*aim)
 
-    for_ranges(land, n_terms, cost=projection_cost(tables) * tables.arity.max())
-    energy = mixtures.value.sum() + charge.sum() + np.sum(program.linear * x)
+    for_ranges(move_into_hulls, n_terms, cost=projection_cost(tables) * tables.arity.max())
+    energy = mixtures.value.sum() + charge.sum() + np.sum(problem.linear * x)
     return Candidate(x, float(energy), float(miss.max()) if miss.max() > _FEASIBLE else 0.0)
 
 
@@ -101,7 +101,7 @@ def _aim(
 
 @kernel
 def _least_heights(
-    start: int, stop: int, tables: Tables, layout: Layout, y: np.ndarray, heights: np.ndarray
+    start: int, stop: int, tables: Tables, layout: TermIndex, y: np.ndarray, heights: np.ndarray
 ) -> None:
     slope, shifts = np.empty(tables.arity.max()), search_space(tables)
     for term in range(start, stop):

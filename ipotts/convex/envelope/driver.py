@@ -11,7 +11,7 @@ from ipotts.convex._driver import STOPPED
 from ipotts.convex._result import relative_gap
 from ipotts.convex.envelope.bounds import Candidate, evaluate, lower_bound
 from ipotts.convex.envelope.iteration import Iteration
-from ipotts.convex.envelope.program import Program
+from ipotts.convex.envelope.problem import EnvelopeProblem
 from ipotts.convex.envelope.result import EnvelopeResult
 from ipotts.runtime.progress import progress_bar
 
@@ -36,7 +36,7 @@ _ROUNDING = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
-class Snapshot:
+class EnvelopeIterate:
     """What a callback sees: the present `x`, and the bounds as last computed."""
 
     iteration: int
@@ -51,7 +51,7 @@ class _Bounds(NamedTuple):
     point: Candidate
 
 
-class Record:
+class EnvelopeCertificate:
     """The best bounds so far. A caller that knows more starts one with what it knows."""
 
     def __init__(self, bound: float = -np.inf, feasible: Candidate | None = None) -> None:
@@ -80,38 +80,38 @@ class Record:
 
 
 def solve(
-    program: Program,
-    record: Record,
+    problem: EnvelopeProblem,
+    certificate: EnvelopeCertificate,
     tol: float,
     max_iter: int | None,
-    callback: Callable[[Snapshot], Any] | None = None,
+    callback: Callable[[EnvelopeIterate], Any] | None = None,
     progress: bool = False,
     rounded: Callable[[np.ndarray], Candidate] | None = None,
 ) -> EnvelopeResult:
     """Iterate until the gap is at most `tol`. `rounded(x)` offers a further point to try."""
     max_iter = _MAX_ITER if max_iter is None else max_iter
-    state = Iteration(program)
+    state = Iteration(problem)
     noise = _ROUNDING * float(np.median(state.sigma)) * len(state.sigma)
     with progress_bar(progress, "envelopes") as report:
         while True:
-            interruption = _advance(state, record, max_iter, callback)
+            interruption = _advance(state, certificate, max_iter, callback)
             # The means are better while the iterates circle the optimum, and worse otherwise.
             mean = _certify(state, *state.means(), noise)
             latest = _certify(state, state.x.copy(), state.y, noise)
             points = [mean.point, latest.point, *([rounded(mean.point.x)] if rounded else [])]
-            record.update(max(mean.lower, latest.lower), points, noise)
-            if interruption or record.error <= tol:
+            certificate.update(max(mean.lower, latest.lower), points, noise)
+            if interruption or certificate.error <= tol:
                 break
-            done = log(min(record.error, 1.0)) / log(np.clip(tol, 1e-16, 0.5))
-            report(max(done, state.count / max_iter), f"gap {record.gap:.1e}")
+            done = log(min(certificate.error, 1.0)) / log(np.clip(tol, 1e-16, 0.5))
+            report(max(done, state.count / max_iter), f"gap {certificate.gap:.1e}")
             _adapt(state, mean, latest, noise)
 
-    converged = bool(record.error <= tol)
+    converged = bool(certificate.error <= tol)
     return EnvelopeResult(
-        x=record.best.x,
-        relaxed_energy=record.upper,
-        lower_bound=record.lower,
-        violation=record.best.violation,
+        x=certificate.best.x,
+        relaxed_energy=certificate.upper,
+        lower_bound=certificate.lower,
+        violation=certificate.best.violation,
         converged=converged,
         iterations=state.count,
         status="converged" if converged else interruption,
@@ -119,13 +119,16 @@ def solve(
 
 
 def _advance(
-    state: Iteration, record: Record, max_iter: int, callback: Callable[[Snapshot], Any] | None
+    state: Iteration,
+    certificate: EnvelopeCertificate,
+    max_iter: int,
+    callback: Callable[[EnvelopeIterate], Any] | None,
 ) -> str:
     """Iterate up to the next check; return why the run must end there, if it must."""
-    bounds = record.upper, record.lower, record.gap
+    bounds = certificate.upper, certificate.lower, certificate.gap
     for _ in range(int(np.clip(_CHECK_SHARE * state.count, *_CHECK_INTERVAL))):
         state.step()
-        if callback and callback(Snapshot(state.count, state.x.copy(), *bounds)):
+        if callback and callback(EnvelopeIterate(state.count, state.x.copy(), *bounds)):
             return STOPPED
         if state.count == max_iter:
             return "max_iter was reached"
@@ -133,8 +136,8 @@ def _advance(
 
 
 def _certify(state: Iteration, x: np.ndarray, y: np.ndarray, noise: float) -> _Bounds:
-    bound, ceiling = lower_bound(state, y), state.program.ceiling
-    if bound > ceiling + 1e-6 * (abs(ceiling) + state.program.spread.sum()) + 1e6 * noise:
+    bound, ceiling = lower_bound(state, y), state.problem.ceiling
+    if bound > ceiling + 1e-6 * (abs(ceiling) + state.problem.spread.sum()) + 1e6 * noise:
         raise ValueError(
             "the terms contradict each other or `fixed`: no x lies in the convex hull of every "
             "term's samples"

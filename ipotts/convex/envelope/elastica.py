@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from ipotts.convex._choice import check_run_options
 from ipotts.convex._problem import float_type, real_array
-from ipotts.convex._result import Partition, result_beside
+from ipotts.convex._result import Partition, result_on_device_of
 from ipotts.convex.envelope.cells import Elastica, parts_per_pixel
 from ipotts.convex.envelope.grouping import vertex_terms
-from ipotts.convex.envelope.program import build_program
-from ipotts.convex.envelope.stages import Frame, segment_cells
+from ipotts.convex.envelope.problem import build_problem
+from ipotts.convex.envelope.stages import ElasticaIterate, segment_cells
 from ipotts.convex.envelope.terms import LARGEST, finite_array
 from ipotts.runtime.device import place_for
 from ipotts.runtime.threads import using_workers
@@ -37,7 +37,7 @@ def elastica(
     fixed: ArrayLike | None = None,
     tol: float | None = None,
     max_iter: int | None = None,
-    callback: Callable[[Frame], Any] | None = None,
+    callback: Callable[[ElasticaIterate], Any] | None = None,
     progress: bool = False,
     workers: int | None = None,
     device: str | None = None,
@@ -102,12 +102,12 @@ def elastica(
     parts = parts_per_pixel(neighborhood)
     linear, held = np.repeat(cost / parts, parts), np.repeat(held, parts)
     with using_workers(workers):
-        programs = [
-            build_program(vertex_terms(cost.shape, neighborhood, model, size), linear, held)
+        problems = [
+            build_problem(vertex_terms(cost.shape, neighborhood, model, size), linear, held)
             for size in sorted({(1, 1), window}, reverse=True)  # what may not fit comes first
         ]
-        result = segment_cells(programs[::-1], cost, real, tol, max_iter, callback, progress)
-    return result_beside(result, original)
+        result = segment_cells(problems[::-1], cost, real, tol, max_iter, callback, progress)
+    return result_on_device_of(result, original)
 
 
 def _checked_model(length: Any, curvature: Any, exponent: Any, neighborhood: Any) -> Elastica:

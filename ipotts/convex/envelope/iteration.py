@@ -15,13 +15,13 @@ skip it, so the time of an iteration follows the length of the boundaries, not t
 
 import numpy as np
 
-from ipotts.convex.envelope.program import Program
+from ipotts.convex.envelope.problem import EnvelopeProblem
 from ipotts.convex.envelope.prox import Mixtures, project, projection_cost
 from ipotts.runtime.jit import kernel
 from ipotts.runtime.threads import for_ranges
 
 # ρ, below 2. Longer steps converge sooner but oscillate, which the means have to undo.
-_RELAXATION = 1.9
+_OVER_RELAXATION = 1.9
 # A term this close to its variables, in unit coordinates, agrees with them but for rounding.
 AGREEMENT = 1e-14
 # The least step of a term, relative to the typical one: a pure constraint has no spread to go by.
@@ -34,27 +34,27 @@ _RECENCY = 4
 
 
 class Iteration:
-    """The state of the iteration on one program: `x` by variable, `y` and `target` (w) by slot."""
+    """The state of the iteration on one problem: `x` by variable, `y` and `target` (w) by slot."""
 
-    def __init__(self, program: Program) -> None:
-        self.program = program
+    def __init__(self, problem: EnvelopeProblem) -> None:
+        self.problem = problem
         self.count, self._scaling = 0, 1.0
-        self.sigma = _first_steps(program)
-        self.weight = self.sigma[program.term] / program.extent**2  # σ in the variables' units
-        self.total_weight = np.bincount(program.layout.variable, self.weight)
-        self.mixtures = Mixtures.first_samples(program.layout)
-        self._cost = projection_cost(program.tables)
-        middle, half = (program.low + program.high) / 2, (program.high - program.low) / 2
-        x = np.clip(middle - np.sign(program.linear) * half, program.low, program.high)
+        self.sigma = _first_steps(problem)
+        self.weight = self.sigma[problem.term] / problem.extent**2  # σ in the variables' units
+        self.total_weight = np.bincount(problem.layout.variable, self.weight)
+        self.mixtures = Mixtures.first_samples(problem.layout)
+        self._cost = projection_cost(problem.tables)
+        middle, half = (problem.low + problem.high) / 2, (problem.high - problem.low) / 2
+        x = np.clip(middle - np.sign(problem.linear) * half, problem.low, problem.high)
         self.restart(x, np.zeros_like(self.weight))
 
     def restart(self, x: np.ndarray, y: np.ndarray) -> None:
         """Go on from `x` and `y`, with new means."""
         self.x = x
-        self.target = x[self.program.layout.variable] + y / self.weight
+        self.target = x[self.problem.layout.variable] + y / self.weight
         # Threads may raise one flag at once, but lower it only in the other half of a step.
         self._moving, self._pulled = np.ones(len(self.sigma), bool), np.ones(len(x), bool)
-        cold = self._cost * self.program.tables.arity.max()
+        cold = self._cost * self.problem.tables.arity.max()
         for_ranges(self._project, len(self.sigma), cost=cold)
         self.y = self.weight * (self.target - self.mixtures.point)
         self._pull = self.weight * self.mixtures.point - self.y  # σ (2p − w)
@@ -64,14 +64,14 @@ class Iteration:
 
     def step(self) -> None:
         """Run one iteration."""
-        program = self.program
+        problem = self.problem
         for_ranges(
             _step_variables,
             len(self.x),
-            *(program.first_use, program.uses, program.term, self._pulled, self._moving),
-            *(program.linear, program.low, program.high, self._pull, self.total_weight),
+            *(problem.first_use, problem.uses, problem.term, self._pulled, self._moving),
+            *(problem.linear, problem.low, problem.high, self._pull, self.total_weight),
             *(self.x, self._x_lag, self._past),
-            cost=len(program.uses) / len(self.x),
+            cost=len(problem.uses) / len(self.x),
         )
         for_ranges(self._step_terms, len(self.sigma), cost=self._cost)
         self.count += 1
@@ -79,13 +79,13 @@ class Iteration:
 
     def means(self) -> tuple[np.ndarray, np.ndarray]:
         """The weighted means of x and y since the restart; a step must have followed it."""
-        x = np.clip(self.x - self._x_lag / self._past, self.program.low, self.program.high)
+        x = np.clip(self.x - self._x_lag / self._past, self.problem.low, self.problem.high)
         return x, self.y - self._y_lag / self._past
 
     def lagrangian(self) -> float:
         """Σ f(p) + ⟨y, x − p⟩ + ⟨linear, x⟩, which nears the optimum sooner than either bound."""
-        apart = self.x[self.program.layout.variable] - self.mixtures.point
-        coupling = np.sum(self.y * apart) + np.sum(self.program.linear * self.x)
+        apart = self.x[self.problem.layout.variable] - self.mixtures.point
+        coupling = np.sum(self.y * apart) + np.sum(self.problem.linear * self.x)
         return float(self.mixtures.value.sum() + coupling)
 
     def scale_steps(self, factor: float) -> None:
@@ -100,25 +100,25 @@ class Iteration:
         self._pulled[:] = True
 
     def _step_terms(self, start: int, stop: int) -> None:
-        layout, point = self.program.layout, self.mixtures.point
+        layout, point = self.problem.layout, self.mixtures.point
         slots = start, stop, layout.first_slot, layout.variable, self._moving, point, self.target
-        _move_targets(*slots, self.x, self.program.extent)
+        _move_targets(*slots, self.x, self.problem.extent)
         self._project(start, stop)
         _update_duals(
             *slots, self._pulled, self.weight, self._pull, self.y, self._y_lag, self._past
         )
 
     def _project(self, start: int, stop: int) -> None:
-        tables, layout = self.program.tables, self.program.layout
+        tables, layout = self.problem.tables, self.problem.layout
         project(start, stop, tables, layout, self.mixtures, self.target, self.sigma, self._moving)
 
 
-def _first_steps(program: Program) -> np.ndarray:
+def _first_steps(problem: EnvelopeProblem) -> np.ndarray:
     """σ of each term: the geometric mean of its spread and the typical force on a variable."""
-    forces = np.abs(program.linear) * (program.high - program.low)
-    spread = _typical(program.spread, _typical(forces, 1.0))
+    forces = np.abs(problem.linear) * (problem.high - problem.low)
+    spread = _typical(problem.spread, _typical(forces, 1.0))
     force = _typical(forces, spread)
-    stiffness = np.sqrt(program.spread / spread).clip(_LEAST_STIFFNESS, 1 / _LEAST_STIFFNESS)
+    stiffness = np.sqrt(problem.spread / spread).clip(_LEAST_STIFFNESS, 1 / _LEAST_STIFFNESS)
     return stiffness * np.sqrt(spread) * np.sqrt(force)
 
 
@@ -182,7 +182,7 @@ def _move_targets(
         moving[term] = disagrees
         if disagrees:
             for slot in range(first_slot[term], first_slot[term + 1]):
-                target[slot] += _RELAXATION * (x[variable[slot]] - point[slot])
+                target[slot] += _OVER_RELAXATION * (x[variable[slot]] - point[slot])
 
 
 @kernel

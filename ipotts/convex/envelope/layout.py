@@ -33,7 +33,7 @@ class Tables(NamedTuple):
     extent: np.ndarray
 
 
-class Layout(NamedTuple):
+class TermIndex(NamedTuple):
     """Which table and which variables each term has."""
 
     table: np.ndarray
@@ -46,7 +46,7 @@ class Packed(NamedTuple):
     """A whole sum of terms."""
 
     tables: Tables
-    layout: Layout
+    layout: TermIndex
     low: np.ndarray  # of each slot: its least and greatest sample
     high: np.ndarray
     spread: np.ndarray  # of each term: its greatest value less its least
@@ -92,7 +92,7 @@ def _pack_one(variables: np.ndarray, values: np.ndarray, points: np.ndarray | No
     tables = Tables._make([*header, unit, padded.ravel(), low, extent])
     index = np.arange(n_terms)
     first_value = index * (count if len(values) > 1 else 0)
-    layout = Layout(0 * index, first_value, np.arange(n_terms + 1) * arity, variables.ravel())
+    layout = TermIndex(0 * index, first_value, np.arange(n_terms + 1) * arity, variables.ravel())
     spread = np.broadcast_to(np.ptp(values, axis=1), n_terms)
     ceiling = np.broadcast_to(values.max(axis=1), n_terms).sum()
     return Packed(tables, layout, np.tile(low, n_terms), np.tile(high, n_terms), spread, ceiling)
@@ -115,7 +115,7 @@ def _join(parts: list[Packed]) -> Packed:
     variable = np.concatenate([layout.variable for layout in layouts])
     return Packed(
         tables,
-        Layout(table, first_value, np.r_[0, np.cumsum(tables.arity[table])], variable),
+        TermIndex(table, first_value, np.r_[0, np.cumsum(tables.arity[table])], variable),
         np.concatenate([part.low for part in parts]),
         np.concatenate([part.high for part in parts]),
         np.concatenate([part.spread for part in parts]),

@@ -6,8 +6,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ipotts.convex._choice import check_run_options
-from ipotts.convex.envelope.driver import Record, Snapshot, solve
-from ipotts.convex.envelope.program import build_program
+from ipotts.convex.envelope.driver import EnvelopeCertificate, EnvelopeIterate, solve
+from ipotts.convex.envelope.problem import build_problem
 from ipotts.convex.envelope.result import EnvelopeResult
 from ipotts.convex.envelope.terms import Terms
 from ipotts.runtime.threads import using_workers
@@ -20,7 +20,7 @@ def minimize_envelope(
     fixed: ArrayLike | None = None,
     tol: float = 1e-3,
     max_iter: int | None = None,
-    callback: Callable[[Snapshot], Any] | None = None,
+    callback: Callable[[EnvelopeIterate], Any] | None = None,
     progress: bool = False,
     workers: int | None = None,
 ) -> EnvelopeResult:
@@ -63,5 +63,5 @@ def minimize_envelope(
     """
     check_run_options(tol, max_iter, callback)
     with using_workers(workers):
-        program = build_program(terms, linear, fixed)
-        return solve(program, Record(), tol, max_iter, callback, progress)
+        problem = build_problem(terms, linear, fixed)
+        return solve(problem, EnvelopeCertificate(), tol, max_iter, callback, progress)

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ipotts.convex.envelope.layout import BINARY, Layout, Tables
+from ipotts.convex.envelope.layout import BINARY, Tables, TermIndex
 from ipotts.convex.envelope.samples import coordinate, lowest_sample, search_space, table_of
-from ipotts.runtime.jit import borrowing, kernel
+from ipotts.runtime.jit import inline_without_refcount, kernel
 
 # A sample this close to the span of the others, in squared relative distance, counts as in it.
 _DEPENDENT = 1e-11
@@ -33,7 +33,7 @@ class Mixtures(NamedTuple):
     value: np.ndarray  # Σ share · value
 
     @classmethod
-    def first_samples(cls, layout: Layout) -> "Mixtures":
+    def first_samples(cls, layout: TermIndex) -> "Mixtures":
         """A start for `project`, which fills in `point` and `value`."""
         n_terms, n_slots = len(layout.table), len(layout.variable)
         places = n_slots + n_terms
@@ -55,7 +55,7 @@ def project(
     start: int,
     stop: int,
     tables: Tables,
-    layout: Layout,
+    layout: TermIndex,
     mixtures: Mixtures,
     target: np.ndarray,
     sigma: np.ndarray,
@@ -93,7 +93,7 @@ def project(
             mixtures.point[slot + j] = tables.origin[axes + j] + tables.extent[axes + j] * unit
 
 
-@borrowing
+@inline_without_refcount
 def _minimize(
     table: Any,
     goal: np.ndarray,
@@ -138,7 +138,7 @@ def _minimize(
         left, size = -1, size + 1
 
 
-@borrowing
+@inline_without_refcount
 def _gather(
     table: Any, sample: np.ndarray, start: int, size: int, edges: np.ndarray, cost: np.ndarray
 ) -> None:
@@ -150,7 +150,7 @@ def _gather(
             edges[i, j] = coordinate(table, sample[i], j) - (edges[0, j] if i else 0.0)
 
 
-@borrowing
+@inline_without_refcount
 def _mixed(edges: np.ndarray, share: np.ndarray, size: int, axis: int) -> float:
     total = edges[0, axis]
     for i in range(1, size):
@@ -158,7 +158,7 @@ def _mixed(edges: np.ndarray, share: np.ndarray, size: int, axis: int) -> float:
     return total
 
 
-@borrowing
+@inline_without_refcount
 def _factorize(edges: np.ndarray, arity: int, start: int, size: int, factor: np.ndarray) -> int:
     """Extend L D Lᵀ of the edges' Gram matrix; return the first dependent row, or `size`.
 
@@ -181,7 +181,7 @@ def _factorize(edges: np.ndarray, arity: int, start: int, size: int, factor: np.
     return size
 
 
-@borrowing
+@inline_without_refcount
 def _back_substitute(factor: np.ndarray, size: int, vector: np.ndarray) -> float:
     """Apply the inverse of Lᵀ to vector[1:size], and return the result's sum."""
     total = 0.0
@@ -194,7 +194,7 @@ def _back_substitute(factor: np.ndarray, size: int, vector: np.ndarray) -> float
     return total
 
 
-@borrowing
+@inline_without_refcount
 def _toward_minimum(
     edges: np.ndarray,
     factor: np.ndarray,
@@ -219,7 +219,7 @@ def _toward_minimum(
         move[i] -= share[i]
 
 
-@borrowing
+@inline_without_refcount
 def _slide(factor: np.ndarray, cost: np.ndarray, row: int, size: int, move: np.ndarray) -> None:
     """A change of shares that keeps the point and does not raise the value, as `row` allows."""
     for i in range(1, size):
@@ -234,7 +234,7 @@ def _slide(factor: np.ndarray, cost: np.ndarray, row: int, size: int, move: np.n
             move[i] = -move[i]
 
 
-@borrowing
+@inline_without_refcount
 def _advance(share: np.ndarray, move: np.ndarray, size: int, step: float) -> int:
     """Move by `step`, or until a share reaches zero; return which one did, or −1."""
     blocker = -1

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import maximum_filter, minimum_filter
 
-from ipotts.convex.envelope.program import Program
+from ipotts.convex.envelope.problem import EnvelopeProblem
 from ipotts.convex.envelope.strips import relabel_chains, term_values
 from ipotts.runtime.threads import for_ranges
 
@@ -20,31 +20,31 @@ _NEAR_BOUNDARY = 2
 _NEAR_CHANGE = 8
 _MOST_SWEEPS = 30
 # Relative to the dearest vertex: above the rounding error of a chain, below any real gain.
-_INERTIA = 1e-10
+_TIE_BREAK = 1e-10
 
 # Directions across the strips, as (row, column), and the cells' centroids in sixths of a pixel.
 _NORMALS = {1: ((1, 0), (0, 1)), 4: ((1, 0), (0, 1), (1, 1), (1, -1))}
 _CENTROIDS = {1: ((3, 3),), 4: ((1, 3), (3, 5), (5, 3), (3, 1))}
 
 
-def true_energy(program: Program, cells: np.ndarray) -> float:
-    """The energy of Boolean `cells` under a program of binary terms."""
-    labels, values = cells.ravel(), np.empty(len(program.spread))
-    for_ranges(term_values, len(values), program, labels, values, cost=10)
-    return float(values.sum() + program.linear[labels].sum())
+def true_energy(problem: EnvelopeProblem, cells: np.ndarray) -> float:
+    """The energy of Boolean `cells` under a problem of binary terms."""
+    labels, values = cells.ravel(), np.empty(len(problem.spread))
+    for_ranges(term_values, len(values), problem, labels, values, cost=10)
+    return float(values.sum() + problem.linear[labels].sum())
 
 
-def round_cells(program: Program, soft: np.ndarray) -> np.ndarray:
+def round_cells(problem: EnvelopeProblem, soft: np.ndarray) -> np.ndarray:
     """The best level set of `soft` (rows, columns, parts), improved until no band of strips can."""
-    cells = min((soft > level for level in _THRESHOLDS), key=lambda c: true_energy(program, c))
+    cells = min((soft > level for level in _THRESHOLDS), key=lambda c: true_energy(problem, c))
     undecided = (np.abs(soft - 0.5) < 0.5 - _DECIDED).any(axis=2)
-    return improve(program, cells, undecided)
+    return improve(problem, cells, undecided)
 
 
-def improve(program: Program, cells: np.ndarray, doubtful: np.ndarray) -> np.ndarray:
+def improve(problem: EnvelopeProblem, cells: np.ndarray, doubtful: np.ndarray) -> np.ndarray:
     """Lower the energy of `cells`, near its boundaries and the `doubtful` pixels."""
     cells = cells.copy()
-    free = (program.low < program.high).reshape(cells.shape)
+    free = (problem.low < problem.high).reshape(cells.shape)
     changed = np.ones(cells.shape[:2], bool)
     for _ in range(_MOST_SWEEPS):
         size = 2 * _NEAR_BOUNDARY + 1
@@ -53,7 +53,7 @@ def improve(program: Program, cells: np.ndarray, doubtful: np.ndarray) -> np.nda
         near &= maximum_filter(changed, 2 * _NEAR_CHANGE + 1)
         before = cells.copy()
         for normal in _NORMALS[cells.shape[2]]:
-            _sweep(program, cells, np.flatnonzero(free & near[..., None]), normal)
+            _sweep(problem, cells, np.flatnonzero(free & near[..., None]), normal)
         changed = (cells != before).any(axis=2)
         if not changed.any():
             break
@@ -61,7 +61,7 @@ def improve(program: Program, cells: np.ndarray, doubtful: np.ndarray) -> np.nda
 
 
 def _sweep(
-    program: Program, cells: np.ndarray, open_cells: np.ndarray, normal: tuple[int, int]
+    problem: EnvelopeProblem, cells: np.ndarray, open_cells: np.ndarray, normal: tuple[int, int]
 ) -> None:
     """Relabel every band of neighbouring strips of one direction, exactly and in place.
 
@@ -74,7 +74,7 @@ def _sweep(
     order = np.lexsort((across, along))
     open_cells, strip = open_cells[order], across[order] // 6
     period = _BAND[cells.shape[2]] + 1
-    inertia = _INERTIA * program.spread.max()
+    inertia = _TIE_BREAK * problem.spread.max()
     for shift in range(period):
         band, within = np.divmod(strip + shift, period)
         taken = np.flatnonzero(within)
@@ -88,6 +88,6 @@ def _sweep(
         for_ranges(
             relabel_chains,
             len(first_link) - 1,
-            *(program, first_link, links, place, inertia, cells.reshape(-1)),
+            *(problem, first_link, links, place, inertia, cells.reshape(-1)),
             cost=_NANOSECONDS_PER_CELL * len(links) / (len(first_link) - 1),
         )

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ipotts.convex.envelope.layout import BINARY, Layout, Tables
-from ipotts.runtime.jit import borrowing, inline
+from ipotts.convex.envelope.layout import BINARY, Tables, TermIndex
+from ipotts.runtime.jit import inline, inline_without_refcount
 from ipotts.runtime.lanes import WIDTH, any_lane, first_lane, load, lowest, splat
 
 _LANE_BITS = WIDTH.bit_length() - 1
@@ -17,7 +17,7 @@ _BITS = (np.arange(WIDTH) >> np.arange(_LANE_BITS)[:, None] & 1).astype(np.float
 
 
 @inline
-def table_of(tables: Tables, layout: Layout, term: int) -> Any:
+def table_of(tables: Tables, layout: TermIndex, term: int) -> Any:
     """Where the samples of `term` are."""
     which = layout.table[term]
     return (
@@ -30,7 +30,7 @@ def table_of(tables: Tables, layout: Layout, term: int) -> Any:
     )
 
 
-@borrowing
+@inline_without_refcount
 def coordinate(table: Any, sample: int, axis: int) -> float:
     """One unit coordinate of a sample."""
     points, _, first_point, _, count, _ = table
@@ -45,7 +45,7 @@ def search_space(tables: Tables) -> np.ndarray:
     return np.empty(tables.n_samples.max() // WIDTH)
 
 
-@borrowing
+@inline_without_refcount
 def lowest_sample(table: Any, slope: np.ndarray, level: float, shifts: np.ndarray) -> Any:
     """The sample with the least value − ⟨point, slope⟩ and that least; (−1, level) if not lower."""
     points, values, first_point, first_value, count, arity = table

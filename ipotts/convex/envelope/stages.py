@@ -13,13 +13,13 @@ import numpy as np
 from ipotts.convex._driver import STOPPED
 from ipotts.convex._result import Partition, relative_gap
 from ipotts.convex.envelope.bounds import Candidate
-from ipotts.convex.envelope.driver import Record, Snapshot, solve
-from ipotts.convex.envelope.program import Program
+from ipotts.convex.envelope.driver import EnvelopeCertificate, EnvelopeIterate, solve
+from ipotts.convex.envelope.problem import EnvelopeProblem
 from ipotts.convex.envelope.rounding import round_cells, true_energy
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class ElasticaIterate:
     """What a callback sees: the present `labels`, and the bounds as last computed."""
 
     iteration: int
@@ -35,33 +35,37 @@ class Frame:
 
 
 def segment_cells(
-    programs: list[Program],
+    problems: list[EnvelopeProblem],
     cost: np.ndarray,
     real: type,
     tol: float,
     max_iter: int | None,
-    callback: Callable[[Frame], Any] | None,
+    callback: Callable[[ElasticaIterate], Any] | None,
     progress: bool,
 ) -> Partition:
-    """Solve ever tighter `programs`, the first ungrouped, until the labels are proven to `tol`."""
-    plain, shape = programs[0], (*cost.shape, -1)
+    """Solve ever tighter `problems`, the first ungrouped, until the labels are proven to `tol`."""
+    plain, shape = problems[0], (*cost.shape, -1)
     iterations, stopped, lower = 0, False, -np.inf
     best: Candidate | None = None
 
     def measured(cells: np.ndarray) -> Candidate:
         return Candidate(cells.ravel().astype(float), true_energy(plain, cells))
 
-    def watch(now: Snapshot) -> bool:
+    def watch(now: EnvelopeIterate) -> bool:
         nonlocal stopped
         labels = _majority(now.x.reshape(shape) > 0.5, cost)
         bounds = now.relaxed_energy, now.lower_bound, now.gap
-        stopped = bool(callback and callback(Frame(iterations + now.iteration, labels, *bounds)))
+        stopped = bool(
+            callback and callback(ElasticaIterate(iterations + now.iteration, labels, *bounds))
+        )
         return stopped
 
-    for program in programs:
+    for problem in problems:
         left = None if max_iter is None else max_iter - iterations
         options = tol, left, watch if callback else None, progress
-        relaxed = solve(program, Record(lower, best), *options, lambda x: measured(x > 0.5))
+        relaxed = solve(
+            problem, EnvelopeCertificate(lower, best), *options, lambda x: measured(x > 0.5)
+        )
         rounded = measured(round_cells(plain, relaxed.x.reshape(shape)))
         best = best if best and best.energy <= rounded.energy else rounded
         iterations += relaxed.iterations
@@ -70,9 +74,9 @@ def segment_cells(
             break
 
     assert best is not None
-    # A looser program's solution bounds nothing about the one that was asked for.
+    # A looser problem's solution bounds nothing about the one that was asked for.
     soft, upper = best.x, best.energy
-    if program is programs[-1] and relaxed.relaxed_energy < upper:
+    if problem is problems[-1] and relaxed.relaxed_energy < upper:
         soft, upper = relaxed.x, relaxed.relaxed_energy
     converged = relative_gap(upper, lower) <= tol
     share, cells = soft.reshape(shape).mean(axis=2), best.x.reshape(shape).astype(np.int32)

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ipotts.convex.envelope.program import Program
-from ipotts.runtime.jit import borrowing, kernel
+from ipotts.convex.envelope.problem import EnvelopeProblem
+from ipotts.runtime.jit import inline_without_refcount, kernel
 
 
 @kernel
 def relabel_chains(
     start: int,
     stop: int,
-    program: Program,
+    problem: EnvelopeProblem,
     first_link: np.ndarray,
     links: np.ndarray,
     place: np.ndarray,
@@ -35,8 +35,8 @@ def relabel_chains(
         due, first_choice = np.empty(end - first, np.intp), np.zeros(end - first + 1, np.intp)
         last, widest = first, 0
         for link in range(first, end):
-            for use in range(program.first_use[links[link]], program.first_use[links[link] + 1]):
-                last = max(last, _last_place(program, program.term[program.uses[use]], place))
+            for use in range(problem.first_use[links[link]], problem.first_use[links[link] + 1]):
+                last = max(last, _last_place(problem, problem.term[problem.uses[use]], place))
             due[link - first], widest = last, max(widest, last - link)
             first_choice[link - first + 1] = first_choice[link - first] + (1 << last - link)
         choices = np.empty(first_choice[-1], np.bool_)
@@ -46,12 +46,12 @@ def relabel_chains(
         cost[0], oldest = 0.0, first
         for link in range(first, end):
             variable = links[link]
-            step = program.linear[variable] + (-inertia if labels[variable] else inertia)
+            step = problem.linear[variable] + (-inertia if labels[variable] else inertia)
             _branch(cost, 1 << link - oldest, step)
-            for use in range(program.first_use[variable], program.first_use[variable + 1]):
-                term = program.term[program.uses[use]]
-                if _last_place(program, term, place) == link:
-                    _add_term(program, term, place, labels, oldest, link, cost, index)
+            for use in range(problem.first_use[variable], problem.first_use[variable + 1]):
+                term = problem.term[problem.uses[use]]
+                if _last_place(problem, term, place) == link:
+                    _add_term(problem, term, place, labels, oldest, link, cost, index)
             while oldest <= link and due[oldest - first] <= link:
                 _decide(cost, 1 << link - oldest, choices[first_choice[oldest - first] :])
                 oldest += 1
@@ -63,15 +63,15 @@ def relabel_chains(
             state = 2 * state + labels[links[link]]
 
 
-@borrowing
-def _last_place(program: Program, term: int, place: np.ndarray) -> int:
+@inline_without_refcount
+def _last_place(problem: EnvelopeProblem, term: int, place: np.ndarray) -> int:
     last = -1
-    for slot in range(program.layout.first_slot[term], program.layout.first_slot[term + 1]):
-        last = max(last, place[program.layout.variable[slot]])
+    for slot in range(problem.layout.first_slot[term], problem.layout.first_slot[term + 1]):
+        last = max(last, place[problem.layout.variable[slot]])
     return last
 
 
-@borrowing
+@inline_without_refcount
 def _branch(array: np.ndarray, size: int, step: Any) -> None:
     """Double the states by a new highest bit, which adds `step`."""
     without, with_bit = array[:size], array[size : 2 * size]
@@ -79,9 +79,9 @@ def _branch(array: np.ndarray, size: int, step: Any) -> None:
         with_bit[state] = without[state] + step
 
 
-@borrowing
+@inline_without_refcount
 def _add_term(
-    program: Program,
+    problem: EnvelopeProblem,
     term: int,
     place: np.ndarray,
     labels: np.ndarray,
@@ -90,7 +90,7 @@ def _add_term(
     cost: np.ndarray,
     index: np.ndarray,
 ) -> None:
-    layout = program.layout
+    layout = problem.layout
     variables = layout.variable[layout.first_slot[term] : layout.first_slot[term + 1]]
     index[0] = 0
     for j, variable in enumerate(variables):
@@ -102,12 +102,12 @@ def _add_term(
             if place[variable] == link:
                 bit = 1 << j
         _branch(index, 1 << link - oldest, np.uint32(bit))
-    values = program.tables.values[layout.first_value[term] :]
+    values = problem.tables.values[layout.first_value[term] :]
     for state in range(2 << newest - oldest):
         cost[state] += values[index[state]]
 
 
-@borrowing
+@inline_without_refcount
 def _decide(cost: np.ndarray, size: int, choice: np.ndarray) -> None:
     """Halve the states to `size` by minimizing over the lowest bit."""
     for state in range(size):
@@ -117,12 +117,12 @@ def _decide(cost: np.ndarray, size: int, choice: np.ndarray) -> None:
 
 @kernel
 def term_values(
-    start: int, stop: int, program: Program, labels: np.ndarray, out: np.ndarray
+    start: int, stop: int, problem: EnvelopeProblem, labels: np.ndarray, out: np.ndarray
 ) -> None:
     """The value of each binary term at `labels`."""
-    layout = program.layout
+    layout = problem.layout
     for term in range(start, stop):
         index = 0
         for slot in range(layout.first_slot[term + 1] - 1, layout.first_slot[term] - 1, -1):
             index = 2 * index + labels[layout.variable[slot]]
-        out[term] = program.tables.values[layout.first_value[term] + index]
+        out[term] = problem.tables.values[layout.first_value[term] + index]

@@ -11,8 +11,8 @@ from ipotts.estimate.signal_levels import estimate_levels
 from ipotts.lines.signal import Signal
 from ipotts.model.problem import Problem
 from ipotts.refine.descent import polish
-from ipotts.refine.partition import Partition
 from ipotts.refine.projection import nearest_levels, of_image
+from ipotts.refine.segmentation import Segmentation
 from ipotts.solvers.data_step import least_squares
 from ipotts.solvers.start.calibration import Calibration
 from ipotts.solvers.start.pyramid import Pyramid, enlarged
@@ -20,7 +20,8 @@ from ipotts.solvers.start.relaxation import Relaxation
 
 _STEPS = {"fast": 240, "normal": 480, "high": 1500}  # of one trial
 _FINER_PUSHES = 0.2, 0.6  # first and last: low enough for boundaries to slide off the coarse grid
-_THRIFT = 0.6  # steps fall with this power of their cost, since a finer grid has less to mend
+# Steps fall with this power of their cost, since a finer grid has less to mend.
+_STEPS_EXPONENT = 0.6
 # Relative changes of the contrast that the search tries. A contrast 1 % off costs 1 % of the area.
 _STRIDES = 0.08, 0.04, 0.02, 0.01
 _MOST_TRIALS = 14
@@ -43,11 +44,11 @@ Trial = Callable[[np.ndarray], Guess]
 """From levels to the best image found with them, or near them."""
 
 
-def cluster(partition: Partition, count: int) -> np.ndarray:
+def cluster(segmentation: Segmentation, count: int) -> np.ndarray:
     """At most `count` values, (L, C), near those of the segments and within their bounds."""
-    areas = np.bincount(partition.labels, minlength=len(partition.values))[None].astype(float)
-    limits = None if partition.problem.bounds is None else partition.limits.swapaxes(1, 2)
-    return estimate_levels(Signal(partition.values.T, areas, limits), count, 0.0)
+    areas = np.bincount(segmentation.labels, minlength=len(segmentation.values))[None].astype(float)
+    limits = None if segmentation.problem.bounds is None else segmentation.limits.swapaxes(1, 2)
+    return estimate_levels(Signal(segmentation.values.T, areas, limits), count, 0.0)
 
 
 def relax(
@@ -59,7 +60,7 @@ def relax(
     steps, size = float(_STEPS[effort]), coarsest.data.size
     for done, finer in enumerate(problems):
         report(0.4 + 0.6 * done / len(problems), "finer grid")
-        steps, size = steps / (2 * finer.data.size / size) ** _THRIFT, finer.data.size
+        steps, size = steps / (2 * finer.data.size / size) ** _STEPS_EXPONENT, finer.data.size
         relaxation = Relaxation(finer, guess.levels, enlarged(guess.image, finer.shape))
         relaxation.run(np.linspace(*_FINER_PUSHES, round(steps)))
         guess = Guess(relaxation.objective(), relaxation.image, guess.levels)

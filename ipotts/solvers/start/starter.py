@@ -7,8 +7,8 @@ import numpy as np
 
 from ipotts.model.problem import Problem
 from ipotts.refine.descent import polish
-from ipotts.refine.partition import Partition
 from ipotts.refine.projection import nearest_levels, of_image
+from ipotts.refine.segmentation import Segmentation
 from ipotts.runtime.sums import dot
 from ipotts.solvers.loop import Monitor
 from ipotts.solvers.scaling import Scaling
@@ -32,7 +32,7 @@ class Start(NamedTuple):
             return problem
         return problem.with_changes(levels=self.levels, levels_are_free=True)
 
-    def rounded(self, problem: Problem) -> Partition:
+    def rounded(self, problem: Problem) -> Segmentation:
         """The image on its nearest levels, which are refitted if they are estimates."""
         return polish(nearest_levels(self.restrict(problem), self.image))
 
@@ -51,7 +51,7 @@ class Starter:
         self.is_costly = n_levels is not None or (is_discrete and problem.is_scan)
 
     def __call__(
-        self, problem: Problem, solve_freely: Callable[[], Partition], monitor: Monitor
+        self, problem: Problem, solve_freely: Callable[[], Segmentation], monitor: Monitor
     ) -> Start:
         """The start. Later calls reuse the first one's, whatever their gamma."""
         if self._found is None:
@@ -59,7 +59,7 @@ class Starter:
         return self._found
 
     def _find(
-        self, problem: Problem, solve_freely: Callable[[], Partition], monitor: Monitor
+        self, problem: Problem, solve_freely: Callable[[], Segmentation], monitor: Monitor
     ) -> Start:
         image, count = self._scaling.rough if self.init is None else self.init, self._count
         if not self.is_costly:
@@ -82,7 +82,7 @@ class Starter:
         is_better = rounded.energy < _CLEARLY_BETTER * clustered.rounded(problem).energy
         return relaxed if is_better else clustered
 
-    def _clustered(self, problem: Problem, free: Partition) -> Start:
+    def _clustered(self, problem: Problem, free: Segmentation) -> Start:
         start = Start(free.paint(free.values))
         if self._count is None:
             return start

@@ -14,7 +14,7 @@ from ipotts.convex import elastica, minimize_envelope
 from ipotts.convex.envelope import elastica as elastica_module
 from ipotts.convex.envelope.cells import Elastica
 from ipotts.convex.envelope.grouping import vertex_terms
-from ipotts.convex.envelope.program import build_program
+from ipotts.convex.envelope.problem import build_problem
 from ipotts.convex.envelope.rounding import improve, true_energy
 from tests.convex.envelope.reference import (
     boundary_cost,
@@ -36,7 +36,7 @@ def cell_costs(cost, neighborhood):
 def library_cost(cells, length, curvature, exponent=2, window=(1, 1)):
     model = Elastica(length, curvature, exponent)
     terms = vertex_terms(cells.shape[:2], 8 if cells.ndim == 3 else 4, model, window)
-    return true_energy(build_program(terms), cells.astype(bool))
+    return true_energy(build_problem(terms), cells.astype(bool))
 
 
 def blobs(shape, seed):
@@ -223,13 +223,13 @@ def test_result_describes_its_cells(neighborhood):
 def test_improvement_descends_to_a_local_minimum(rng, neighborhood):
     cost = blobs((9, 10), 2)
     terms = vertex_terms(cost.shape, neighborhood, Elastica(0.05, 0.1, 2))
-    program = build_program(terms, cell_costs(cost, neighborhood))
-    start = rng.random(len(program.linear)).reshape(9, 10, -1) < 0.5
-    cells = improve(program, start, np.ones(cost.shape, bool)).ravel()
-    energy = sum_of_terms(terms, program.linear, cells)
-    assert energy < sum_of_terms(terms, program.linear, start.ravel())
+    problem = build_problem(terms, cell_costs(cost, neighborhood))
+    start = rng.random(len(problem.linear)).reshape(9, 10, -1) < 0.5
+    cells = improve(problem, start, np.ones(cost.shape, bool)).ravel()
+    energy = sum_of_terms(terms, problem.linear, cells)
+    assert energy < sum_of_terms(terms, problem.linear, start.ravel())
     assert (
-        min(true_energy(program, cells ^ flip) for flip in np.eye(cells.size, dtype=bool)) > energy
+        min(true_energy(problem, cells ^ flip) for flip in np.eye(cells.size, dtype=bool)) > energy
     )
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from ipotts.convex import Terms
 from ipotts.convex.envelope.layout import pack
-from ipotts.convex.envelope.program import build_program
+from ipotts.convex.envelope.problem import build_problem
 from ipotts.convex.envelope.prox import Mixtures, project
 from ipotts.convex.envelope.strips import relabel_chains
 from tests.convex.envelope.reference import sum_of_terms
@@ -45,5 +45,5 @@ def test_chain_is_relabelled_exactly(seed):
     trials = np.tile(labels, (2**7, 1))
     trials[:, links] = list(itertools.product((0, 1), repeat=7))
     best = min(trials, key=lambda x: sum_of_terms(terms, linear, x))
-    relabel_chains(0, 1, build_program(terms, linear), np.array([0, 7]), links, place, 0.0, labels)
+    relabel_chains(0, 1, build_problem(terms, linear), np.array([0, 7]), links, place, 0.0, labels)
     np.testing.assert_array_equal(labels, best)

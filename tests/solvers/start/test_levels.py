@@ -4,7 +4,7 @@ from PIL import Image
 from scipy import ndimage
 
 import ipotts
-from ipotts.api._task import describe
+from ipotts.api._task import make_task
 from ipotts.operators import Blur, FanBeam, Radon
 from ipotts.solvers.start.calibration import Calibration
 from ipotts.solvers.start.pyramid import _resampled
@@ -100,7 +100,7 @@ def test_a_coarse_problem_has_the_same_solution(rng, which, shape, angles):
     image = np.exp(-((x - 0.2) ** 2 + (y + 0.1) ** 2) / 0.1)
     operator = projectors(shape, angles)[which]
     weights = rng.integers(1, 3, operator.range_shape)
-    fine = describe(operator(image), operator, None, None, weights, None, None, "l2").problem()
+    fine = make_task(operator(image), operator, None, None, weights, None, None, "l2").problem()
     coarse = fine.coarsened()
     residual = coarse.residual(_resampled(image[None], coarse.shape, 2))
     assert np.abs(residual).max() < 0.02 * coarse.data.max()
@@ -133,7 +133,7 @@ def test_errors_that_views_share_open_no_cracks(rng):
 def test_calibration_finds_the_scale_from_either_side(outline, guess):
     operator = Radon((64, 64), np.linspace(0, 90, 16))
     data = operator(perforated(outline)).astype(np.float32)
-    problem = describe(data, operator, None, None, None, None, None, "l2").problem()
+    problem = make_task(data, operator, None, None, None, None, None, "l2").problem()
     problem = problem.with_changes(gamma=0.0)
     calibration = Calibration(problem, np.array([0, guess]), problem.data[None])
     calibration.anneal(400, None)
@@ -144,7 +144,7 @@ def test_calibration_gives_no_term_a_negative_factor():
     operator = Radon((64, 64), np.linspace(0, 90, 16))
     paths = operator(perforated("box") / 40).astype(np.float32)
     data = paths + 0.3 * paths**2  # hardening bends the other way
-    problem = describe(data, operator, None, None, None, None, None, "l2").problem()
+    problem = make_task(data, operator, None, None, None, None, None, "l2").problem()
     terms = np.array([problem.data, problem.data**2])
     calibration = Calibration(problem.with_changes(gamma=0.0), np.array([0, 1 / 40]), terms)
     calibration.anneal(400, None)

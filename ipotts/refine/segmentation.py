@@ -12,7 +12,7 @@ from ipotts.runtime.threads import for_ranges
 _MOST_PARTIAL_SUMS = 8  # a fixed number, so that rounding does not depend on the workers
 
 
-class Partition:
+class Segmentation:
     """Flat `labels` and their `values`, (K, C), as a candidate for `problem`. Never changed.
 
     Labels are segments, or with levels the levels themselves.
@@ -22,9 +22,9 @@ class Partition:
         self.problem, self.labels = problem, labels
         self.values = np.ascontiguousarray(values, np.float64)
 
-    def with_values(self, values: np.ndarray) -> "Partition":
+    def with_values(self, values: np.ndarray) -> "Segmentation":
         """The same labels with other values."""
-        other = Partition(self.problem, self.labels, values)
+        other = Segmentation(self.problem, self.labels, values)
         other.jumps = self.jumps
         return other
 
@@ -71,10 +71,10 @@ class Partition:
             _tighten(self.labels, flat_bounds(self.problem), limits)
         return limits
 
-    def segments(self) -> "Partition":
+    def segments(self) -> "Segmentation":
         """The same image, with a label for each connected region."""
         labels, firsts = self.problem.grid.regions(self.jumps)
-        return Partition(self.problem, labels, self.values[self.labels[firsts]])
+        return Segmentation(self.problem, labels, self.values[self.labels[firsts]])
 
 
 def flat_bounds(problem: Problem) -> np.ndarray | None:

@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ipotts.convex._problem import real_array
-from ipotts.convex.envelope.layout import Layout, Tables, pack
+from ipotts.convex.envelope.layout import Tables, TermIndex, pack
 from ipotts.convex.envelope.terms import Terms, finite_array
 
 
-class Program(NamedTuple):
+class EnvelopeProblem(NamedTuple):
     """Minimize ⟨linear, x⟩ plus the envelopes of the terms, for low ≤ x ≤ high."""
 
     tables: Tables
-    layout: Layout
+    layout: TermIndex
     # By variable.
     linear: np.ndarray
     low: np.ndarray
@@ -31,9 +31,9 @@ class Program(NamedTuple):
     ceiling: float  # no feasible x has a greater energy
 
 
-def build_program(
+def build_problem(
     terms: Terms | Sequence[Terms], linear: ArrayLike | None = None, fixed: ArrayLike | None = None
-) -> Program:
+) -> EnvelopeProblem:
     """Check the arguments of `minimize_envelope` and assemble them."""
     packed = pack(terms)
     layout = packed.layout
@@ -61,7 +61,7 @@ def build_program(
     narrowed = np.maximum.reduceat(extent[uses], first_use[:-1]) > high - low
     term = np.repeat(np.arange(len(layout.table)), np.diff(layout.first_slot))
     ceiling = packed.ceiling + np.maximum(linear * low, linear * high).sum()
-    return Program(
+    return EnvelopeProblem(
         packed.tables,
         layout,
         linear.copy(),

@@ -1,0 +1,26 @@
+import os
+import subprocess
+import sys
+
+SCRIPT = """
+from typing import NamedTuple
+from ipotts.runtime.jit import kernel
+
+class {name}(NamedTuple):
+    value: int
+
+@kernel
+def double(box):
+    return 2 * box.value
+
+print(double({name}(21)))
+"""
+
+
+def test_a_cache_from_before_a_type_was_renamed_is_ignored(tmp_path):
+    for name in ("Old", "Renamed"):
+        (tmp_path / "boxes.py").write_text(SCRIPT.format(name=name))
+        command = [sys.executable, "-c", "import sys; sys.path.append(sys.argv[1]); import boxes"]
+        env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        assert subprocess.check_output([*command, tmp_path], env=env, text=True) == "42\n"
+    assert list(tmp_path.rglob("*.nbi"))
