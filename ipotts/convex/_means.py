@@ -7,11 +7,8 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_index
 
 from ipotts.convex._problem import real_array
+from ipotts.estimate.clustering import k_means, label_means
 
-# k-means only provides a start, so it runs on a sample. More restarts miss fewer small classes.
-_SAMPLE_SIZE = 20_000
-_RESTARTS = 4
-_LLOYD_ROUNDS = 15
 # Gamma over the mean squared distance of a pixel from its nearest mean. Less leaves specks in
 # noisy images; more loses the details of photographs.
 _GAMMA_PER_MISFIT = 4.0
@@ -41,12 +38,7 @@ class Pixels:
 
         Pixels labelled −1 are left out. A label without pixels keeps its mean.
         """
-        bins, size = labels.ravel() + 1, len(means) + 1
-        sums, counts = (
-            np.stack([np.bincount(bins, channel, size)[1:] for channel in field], axis=1)
-            for field in (self.values, self.known)
-        )
-        best = np.divide(sums, counts, out=means.copy(), where=counts > 0)
+        best, counts = label_means(self.values.T, labels.ravel(), means, self.known.T)
         return best, float(np.sum(counts * (best - means) ** 2))
 
 
@@ -79,16 +71,8 @@ def starting_means(pixels: Pixels, n_labels: int, fixed: np.ndarray | None) -> n
         seeds = np.where(complete, fixed.ravel(), -1)
         seeded[seeds[seeds >= 0]] = True
         means = pixels.refit(seeds, means)[0]
-    if seeded.all():
-        return means
-    rng, chosen = np.random.default_rng(0), np.flatnonzero(complete)
-    if len(chosen) > _SAMPLE_SIZE:
-        chosen = rng.choice(chosen, _SAMPLE_SIZE, replace=False)
-    centre = pixels.values[:, chosen].mean(axis=1)  # SciPy's distances cancel at a large offset
-    sample = np.ascontiguousarray(pixels.values[:, chosen].T - centre)
-    trials = [_k_means(sample, means[seeded] - centre, n_labels, rng) for _ in range(_RESTARTS)]
-    found = min(trials, key=lambda trial: trial[0])[1] + centre
-    means[~seeded] = found[np.argsort(found.sum(axis=1))]
+    if not seeded.all():
+        means[~seeded] = k_means(pixels.values.T[complete], n_labels, means[seeded])
     return means
 
 
@@ -97,22 +81,3 @@ def automatic_gamma(pixels: Pixels, means: np.ndarray) -> float:
     misfit = pixels.costs(means).min(axis=0).sum() / pixels.known.any(axis=0).sum()
     least = _LEAST_MISFIT * np.ptp(means, axis=0).max() ** 2
     return _GAMMA_PER_MISFIT * float(max(misfit, least))
-
-
-def _k_means(
-    sample: np.ndarray, held: np.ndarray, n_labels: int, rng: np.random.Generator
-) -> tuple[float, np.ndarray]:
-    """The misfit and the centres that k-means++ adds to `held`, which SciPy's cannot keep still."""
-    from scipy.cluster.vq import vq
-
-    centres = held if len(held) else sample[rng.integers(len(sample), size=1)]
-    squares = vq(sample, centres)[1] ** 2
-    while len(centres) < n_labels:
-        new = rng.choice(sample, p=squares / squares.sum() if squares.any() else None)
-        centres = np.vstack([centres, new])
-        squares = np.minimum(squares, np.sum((sample - new) ** 2, axis=1))
-    points = Pixels(sample.T, np.ones(sample.T.shape, bool), (len(sample),))
-    for _ in range(_LLOYD_ROUNDS):
-        labels, distances = vq(sample, centres)
-        centres = points.refit(np.where(labels < len(held), -1, labels), centres)[0]
-    return float(np.sum(distances**2)), centres[len(held) :]

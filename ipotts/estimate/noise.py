@@ -1,4 +1,4 @@
-"""Estimates of the noise in measurements."""
+"""Estimates of white noise, from differences between neighbouring measurements."""
 
 import numpy as np
 
@@ -6,6 +6,8 @@ _MOST_SAMPLES = 200_000  # differences per axis; more would not sharpen a robust
 # The mean square of the smaller 90 % of standard normal values. Edges fall into the rest, and
 # unlike a median this is not zero for data that are rounded to a few steps.
 _KEPT, _KEPT_VARIANCE = 0.9, 0.6230
+MEDIAN_OF_NORMAL = 0.6745  # the median of |x| for a standard normal x
+_ROUNDED_REACH = 3.0  # in typical changes of rounded data: larger ones are steps or outliers
 
 
 def noise_variance(data: np.ndarray, weights: np.ndarray | None, order: int = 2) -> float:
@@ -20,9 +22,9 @@ def noise_variance(data: np.ndarray, weights: np.ndarray | None, order: int = 2)
             lines = (np.moveaxis(a, axis, -1).reshape(-1, data.shape[axis]) for a in (data, roots))
             values, factors = (a[:: 1 + data.size // _MOST_SAMPLES] for a in lines)
             known = factors > 0
-            differences = _differences(values[known], factors[known], order)
-            if len(differences):
-                estimates.append(robust_variance(differences))
+            values, factors = values[known], factors[known]
+            if len(values) > order:
+                estimates.append(robust_variance(differences(values / factors, factors**2, order)))
     return min(estimates, default=0.0)
 
 
@@ -33,10 +35,30 @@ def robust_variance(values: np.ndarray) -> float:
     return float(np.partition(squares, kept - 1)[:kept].mean() / _KEPT_VARIANCE)
 
 
-def _differences(values: np.ndarray, roots: np.ndarray, order: int) -> np.ndarray:
-    """Differences of the unweighted values, scaled to the variance of a weighted one."""
-    if len(values) <= order:
+def median_deviation(values: np.ndarray) -> float:
+    """The standard deviation of normal values around zero, of which nearly half may be outliers."""
+    return float(np.median(np.abs(values))) / MEDIAN_OF_NORMAL
+
+
+def median_variance(values: np.ndarray) -> float:
+    """The square of `median_deviation`, but not zero for data that are coarsely rounded."""
+    sizes = np.abs(values)
+    if not sizes.any():
+        return 0.0
+    variance = median_deviation(sizes) ** 2
+    if sizes.all():
+        return variance
+    limit = _ROUNDED_REACH * np.median(sizes[sizes > 0])
+    return max(variance, float(np.mean(sizes.clip(max=limit) ** 2)))
+
+
+def differences(values: np.ndarray, weights: np.ndarray | None, order: int = 1) -> np.ndarray:
+    """Differences along the last axis, scaled to the variance of a value of weight 1.
+
+    `weights` are positive, and run along that axis.
+    """
+    if values.shape[-1] <= order:
         return np.empty(0)
-    taps = np.diff(np.eye(order + 1), order)[:, 0]
-    spread = np.correlate(roots**-2.0, taps**2)
-    return np.diff(values / roots, order) / np.sqrt(spread)
+    squares = np.diff(np.eye(order + 1), order)[:, 0] ** 2
+    spread = squares.sum() if weights is None else np.correlate(1 / weights, squares)
+    return np.diff(values, order) / np.sqrt(spread)

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ipotts.estimate.noise import differences, median_variance
 from ipotts.lines.signal import Signal, Steps
 from ipotts.runtime.sums import dot
 
-MEDIAN_OF_NORMAL = 0.6745  # the median of |x| for a standard normal x
-_ROUNDED_REACH = 3.0  # in typical changes of rounded data: larger ones are steps or outliers
 # A variance measured on n samples may be too small by a share of about this over n. More misses
 # steps in very short signals, and less invents them.
 _VARIANCE_MARGIN = 3.0
@@ -50,13 +49,7 @@ def white_noise(signal: Signal) -> Noise:
     channels = len(signal.samples)
     variances = np.zeros(channels)
     for c, (samples, weights) in enumerate(zip(signal.samples, signal.full_weights, strict=True)):
-        samples, spreads = samples[weights > 0], 1 / weights[weights > 0]
-        sizes = np.abs(np.diff(samples)) / np.sqrt(spreads[:-1] + spreads[1:])
-        if sizes.any():
-            variances[c] = (np.median(sizes) / MEDIAN_OF_NORMAL) ** 2
-        if sizes.any() and not sizes.all():  # coarse rounding can make the median zero
-            limit = _ROUNDED_REACH * np.median(sizes[sizes > 0])
-            variances[c] = max(variances[c], np.mean(sizes.clip(max=limit) ** 2))
+        variances[c] = median_variance(differences(samples[weights > 0], weights[weights > 0]))
     return Noise(int(signal.is_measured.sum()), variances, np.ones(channels), np.eye(channels))
 
 

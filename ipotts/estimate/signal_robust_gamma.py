@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ipotts.estimate import signal_gamma
-from ipotts.estimate.signal_noise import MEDIAN_OF_NORMAL, white_noise
+from ipotts.estimate.noise import MEDIAN_OF_NORMAL
+from ipotts.estimate.signal_noise import white_noise
 from ipotts.lines.signal import Signal, best_starts, best_steps, steps_from
 
 _ABSOLUTE_GAIN = math.sqrt(math.pi / 8)  # what a jump gains per σ, where squares gain 1 per σ²

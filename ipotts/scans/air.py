@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ipotts.estimate.noise import differences, median_deviation
+
 _END_SHARE = 0.02  # of the bins at each end; more would average better and meet the object sooner
 # As shares of the sinogram's highest value: how far air may vary, and how far it may lie from 0.
 _RIPPLE = 0.01
@@ -30,7 +32,7 @@ def find_air(sinogram: np.ndarray) -> Air | None:
     if sinogram.shape[1] < 8:
         return None
     ends = detector_ends(sinogram)
-    noise = np.median(np.abs(np.diff(ends))) / 0.954  # the median for unit Gaussian noise
+    noise = median_deviation(differences(ends, None))
     top = np.percentile(sinogram, 99.5)
     levels = np.median(ends, axis=1)
     lowest = np.percentile(levels, 10)

@@ -7,12 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipotts.estimate.signal_levels import estimate_levels
-from ipotts.lines.signal import Signal
+from ipotts.estimate.clustering import cluster_segments
 from ipotts.model.problem import Problem
 from ipotts.refine.descent import polish
 from ipotts.refine.projection import nearest_levels, of_image
-from ipotts.refine.segmentation import Segmentation
 from ipotts.solvers.data_step import least_squares
 from ipotts.solvers.start.calibration import Calibration
 from ipotts.solvers.start.pyramid import Pyramid, enlarged
@@ -42,13 +40,6 @@ class Guess(NamedTuple):
 
 Trial = Callable[[np.ndarray], Guess]
 """From levels to the best image found with them, or near them."""
-
-
-def cluster(segmentation: Segmentation, count: int) -> np.ndarray:
-    """At most `count` values, (L, C), near those of the segments and within their bounds."""
-    areas = np.bincount(segmentation.labels, minlength=len(segmentation.values))[None].astype(float)
-    limits = None if segmentation.problem.bounds is None else segmentation.limits.swapaxes(1, 2)
-    return estimate_levels(Signal(segmentation.values.T, areas, limits), count, 0.0)
 
 
 def relax(
@@ -115,7 +106,7 @@ def _first_levels(
     low, span = float(rough.min()), float(np.ptp(rough))
     relaxation = Relaxation(problem, np.array([low, low + span]), rough)
     relaxation.run(np.zeros(steps), low, low + 2 * span * (1 if outline is None else outline))
-    levels = cluster(of_image(problem, relaxation.image), count)
+    levels = cluster_segments(of_image(problem, relaxation.image), count)
     discrete = problem.with_changes(levels=levels, levels_are_free=True)
     levels = np.unique(polish(nearest_levels(discrete, relaxation.image)).values)
     return levels[0] + (levels - levels[0]) * _SHRINKAGE

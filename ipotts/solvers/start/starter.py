@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ipotts.estimate.clustering import cluster_segments
 from ipotts.model.problem import Problem
 from ipotts.refine.descent import polish
 from ipotts.refine.projection import nearest_levels, of_image
@@ -12,7 +13,7 @@ from ipotts.refine.segmentation import Segmentation
 from ipotts.runtime.sums import dot
 from ipotts.solvers.loop import Monitor
 from ipotts.solvers.scaling import Scaling
-from ipotts.solvers.start.levels import cluster, relax
+from ipotts.solvers.start.levels import relax
 from ipotts.solvers.start.pyramid import Pyramid
 
 _POOR_FIT = 0.02  # of the power of the centred data; measured scans leave a few thousandths
@@ -86,5 +87,5 @@ class Starter:
         start = Start(free.paint(free.values))
         if self._count is None:
             return start
-        start = start._replace(levels=cluster(free, self._count))
+        start = start._replace(levels=cluster_segments(free, self._count))
         return start._replace(levels=start.rounded(problem).values)

@@ -1,0 +1,105 @@
+"""A few values that stand for many. Points and centres are rows, with a column per channel."""
+
+import numpy as np
+
+from ipotts.estimate.signal_levels import estimate_levels
+from ipotts.lines.signal import Signal
+from ipotts.refine.segmentation import Segmentation
+
+# k-means only provides a start, so it runs on a sample. More restarts miss fewer small classes.
+_SAMPLE_SIZE = 20_000
+_RESTARTS = 4
+_ROUNDS_FROM_RANDOM, _ROUNDS_FROM_SPLIT = 15, 10  # of Lloyd's iteration
+
+
+def cluster_segments(segmentation: Segmentation, count: int) -> np.ndarray:
+    """At most `count` levels near the segments' values, by their areas and within their bounds."""
+    values = segmentation.values
+    areas = np.bincount(segmentation.labels, minlength=len(values))[None].astype(float)
+    limits = None if segmentation.problem.bounds is None else segmentation.limits.swapaxes(1, 2)
+    return estimate_levels(Signal(values.T, areas, limits), count, 0.0)
+
+
+def merge_levels(values: np.ndarray, sizes: np.ndarray, count: int) -> np.ndarray:
+    """Join levels, (L,) or (L, C), by Ward's rule until at most `count` are left.
+
+    It suits the few levels of several slices, of which none need show every material.
+    """
+    levels, inverse = np.unique(values.reshape(len(values), -1), axis=0, return_inverse=True)
+    weights = np.bincount(inverse.ravel(), sizes)
+    while len(levels) > count:
+        first, second = np.triu_indices(len(levels), 1)
+        distances = ((levels[first] - levels[second]) ** 2).sum(axis=1)
+        cheapest = np.argmin(distances / (1 / weights[first] + 1 / weights[second]))
+        pair = [first[cheapest], second[cheapest]]
+        levels[pair[0]] = np.average(levels[pair], axis=0, weights=weights[pair])
+        weights[pair[0]] = weights[pair].sum()
+        levels, weights = np.delete(levels, pair[1], axis=0), np.delete(weights, pair[1])
+    return levels.reshape(-1, *values.shape[1:])
+
+
+def k_means(points: np.ndarray, count: int, held: np.ndarray) -> np.ndarray:
+    """The centres, darkest first, that k-means++ adds to `held` to make `count` in all."""
+    rng = np.random.default_rng(0)
+    if len(points) > _SAMPLE_SIZE:
+        points = points[rng.choice(len(points), _SAMPLE_SIZE, replace=False)]
+    starts = (_seeded(points, count, held, rng) for _ in range(_RESTARTS))
+    trials = [_lloyd(points, start, len(held), _ROUNDS_FROM_RANDOM) for start in starts]
+    return _darkest_first(min(trials, key=lambda trial: trial[0])[1][len(held) :])
+
+
+def two_means(points: np.ndarray) -> np.ndarray:
+    """Two centres, darker first, from a split across the main axis of all the points."""
+    centred = points - points.mean(axis=0)
+    side = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -1] > 0
+    if side.all() or not side.any():
+        return points[[0, 0]]
+    halves = label_means(points, side.astype(int), points[[0, 0]])[0]
+    return _darkest_first(_lloyd(points, halves, 0, _ROUNDS_FROM_SPLIT)[1])
+
+
+def label_means(
+    points: np.ndarray, labels: np.ndarray, means: np.ndarray, known: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each label's mean, and how many values it is the mean of.
+
+    Points labelled −1 are left out, and so are values that are not `known`, which must be 0. A
+    label without any keeps its row of `means`.
+    """
+    bins, size = labels + 1, len(means) + 1
+    sums, counts = (
+        np.stack([np.bincount(bins, channel, size)[1:] for channel in channels], axis=1)
+        for channels in (points.T, [None] if known is None else known.T)
+    )
+    return np.divide(sums, counts, out=means.copy(), where=counts > 0), counts
+
+
+def _seeded(
+    points: np.ndarray, count: int, held: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Add points to `held`, each with odds of its squared distance from the centres so far."""
+    centres = held if len(held) else points[rng.integers(len(points), size=1)]
+    squares = np.min([np.sum((points - centre) ** 2, axis=1) for centre in centres], axis=0)
+    while len(centres) < count:
+        new = rng.choice(points, p=squares / squares.sum() if squares.any() else None)
+        centres = np.vstack([centres, new])
+        squares = np.minimum(squares, np.sum((points - new) ** 2, axis=1))
+    return centres
+
+
+def _lloyd(
+    points: np.ndarray, centres: np.ndarray, n_held: int, rounds: int
+) -> tuple[float, np.ndarray]:
+    """The misfit and the centres. The first `n_held` keep still, which SciPy's k-means lacks."""
+    from scipy.cluster.vq import vq
+
+    origin = points.mean(axis=0)  # SciPy's distances cancel at a large offset
+    points, centres = np.ascontiguousarray(points - origin), centres - origin
+    for _ in range(rounds):
+        labels, distances = vq(points, centres)
+        centres = label_means(points, np.where(labels < n_held, -1, labels), centres)[0]
+    return float(np.sum(distances**2)), centres + origin
+
+
+def _darkest_first(centres: np.ndarray) -> np.ndarray:
+    return centres[np.argsort(centres.sum(axis=1))]
