@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 
 from ipotts import convex, io
-from ipotts.cli._curvature import segment_with_curvature
 from ipotts.cli._inputs import as_floats, read_grey, read_input
 from ipotts.cli._labels_report import deliver_labels
 from ipotts.cli._options import given
 from ipotts.cli._run import Run
 from ipotts.cli._seeds import read_seeds
 from ipotts.cli._types import POSITIVE
-from ipotts.convex._means import automatic_gamma, make_pixels, starting_means
 from ipotts.io._image import open_image
 from ipotts.io._stored import shape_text
 
@@ -158,16 +156,9 @@ def _from_image(
 ) -> tuple[convex.Partition, float]:
     """The result, and the gamma that it used."""
     values, axis = as_floats(image.values), image.channel_axis
-    if curvature is None:
-        if n_labels is None:
-            raise ValueError("give `n_labels`, `seeds` or `costs`")
-        result = convex.segment(values, n_labels, gamma, channel_axis=axis, **settings)
-        return result, result.gamma or 0.0
-    if np.ma.is_masked(values):
-        raise ValueError("`curvature` needs an image without missing values")
-    if gamma == "auto":
-        pixels = make_pixels(values, axis)
-        gamma = automatic_gamma(pixels, starting_means(pixels, 2, None))
-    price = float(gamma)
-    arguments = values, n_labels or 2, price, curvature
-    return segment_with_curvature(*arguments, channel_axis=axis, **settings), price
+    if curvature is None and n_labels is None:
+        raise ValueError("give `n_labels`, `seeds` or `costs`")
+    result = convex.segment(
+        values, n_labels, gamma, channel_axis=axis, curvature=curvature, **settings
+    )
+    return result, result.gamma or 0.0

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ipotts.convex._choice import check_run_options, choose_solver
+from ipotts.convex._curvature import check_curvature, segment_with_curvature
 from ipotts.convex._driver import Driver, LabelIterate
 from ipotts.convex._means import Pixels, automatic_gamma, make_pixels, starting_means
 from ipotts.convex._problem import check_gamma, float_type, make_model, make_problem, real_array
@@ -19,6 +20,7 @@ from ipotts.runtime.device import place_for
 from ipotts.runtime.progress import progress_bar
 from ipotts.runtime.threads import using_workers
 
+_TOL = 1e-3
 # While the means still move, labels are wanted to this gap only. Less wastes iterations.
 _LOOSE_TOL = 0.02
 # Rounds end as a rule within ten. The limit ends the cycles that inexact labels make possible.
@@ -32,6 +34,7 @@ def segment(
     *,
     means: ArrayLike | None = None,
     channel_axis: int | None = None,
+    curvature: float | None = None,
     relaxation: str = "tight",
     solver: str = "auto",
     interaction: Any = "potts",
@@ -39,7 +42,7 @@ def segment(
     edge_weights: ArrayLike | None = None,
     fixed: ArrayLike | None = None,
     spacing: Sequence[float] | None = None,
-    tol: float = 1e-3,
+    tol: float = _TOL,
     max_iter: int | None = None,
     callback: Callable[[LabelIterate], Any] | None = None,
     progress: bool = False,
@@ -60,6 +63,10 @@ def segment(
         means: In place of `n_labels`, the values to use, `(labels,)` or `(labels, channels)`.
             They are not changed.
         channel_axis: The axis of channels in `image`, or None for a grey image.
+        curvature: For two labels in 2D, the weight of the boundary's squared curvature, in the
+            units of `gamma`. The labels then come from `elastica`, which takes `neighborhood`,
+            `fixed` and the options from `tol` on. `max_iter` holds for each of up to six runs,
+            and energies are counted from that of label 0 everywhere.
         fixed: The label of each pixel where it is known, and −1 elsewhere. A label's mean starts
             from its fixed pixels.
         max_iter: A limit on the iterations of all rounds together.
@@ -77,13 +84,51 @@ def segment(
     place, original, image = place_for(device, image), image, to_host(image)
     pixels = make_pixels(image, channel_axis)
     given = None if means is None else _checked_means(means, pixels, n_labels)
+    if given is None and n_labels is None and curvature is not None:
+        n_labels = 2
     if given is None and (not isinstance(n_labels, Integral) or n_labels < 1):
         raise ValueError(f"give means, or n_labels as a positive whole number, got {n_labels!r}")
     automatic = isinstance(gamma, str) and gamma == "auto"
     price = 1.0 if automatic else check_gamma(gamma)
+    count = int(n_labels or 0) if given is None else len(given)
+    real = float_type(np.asanyarray(image))
+
+    def deliver(result: Partition, values: np.ndarray) -> Partition:
+        values = (values[:, 0] if channel_axis is None else values).astype(real)
+        soft: np.ndarray = result.soft.astype(real, copy=False)
+        return result_on_device_of(replace(result, soft=soft, means=values, gamma=price), original)
+
+    if curvature is not None:
+        check_curvature(
+            pixels,
+            count,
+            relaxation=relaxation != "tight",
+            solver=solver != "auto",
+            interaction=not isinstance(interaction, str) or interaction != "potts",
+            edge_weights=edge_weights is not None,
+            spacing=spacing is not None,
+        )
+        if automatic:
+            start = starting_means(pixels, 2, None) if given is None else given
+            price = automatic_gamma(pixels, start)
+        return deliver(
+            *segment_with_curvature(
+                pixels,
+                given,
+                price,
+                curvature,
+                neighborhood=8 if neighborhood is None else neighborhood,
+                fixed=to_host(fixed),
+                tol=None if tol == _TOL else tol,  # without curvature, it goes on to a minimum cut
+                max_iter=max_iter,
+                callback=callback,
+                progress=progress,
+                workers=workers,
+            )
+        )
     model = make_model(
         pixels.shape,
-        int(n_labels or 0) if given is None else len(given),
+        count,
         price,
         relaxation=relaxation,
         interaction=interaction,
@@ -106,11 +151,7 @@ def segment(
         else:
             certificate = driver.solve()
             driver.solver.polish(certificate)
-    real = float_type(np.asanyarray(image))
-    values = values[:, 0] if channel_axis is None else values
-    return result_on_device_of(
-        replace(driver.result(certificate, real), means=values.astype(real), gamma=price), original
-    )
+    return deliver(driver.result(certificate, real), values)
 
 
 def _alternate(driver: Driver, pixels: Pixels, means: np.ndarray) -> tuple[Certificate, np.ndarray]:
