@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from ipotts.api._layout import domain_for
-from ipotts.api._options import check_gamma, check_loss, make_plan
+from ipotts.api._options import check_gamma, make_plan
 from ipotts.api._run import Iterate, run
 from ipotts.api._task import make_task
 from ipotts.results.result import Result
@@ -19,6 +19,7 @@ def reconstruct(
     operator: Any,
     gamma: float | str = "auto",
     *,
+    loss: str = "l2",
     method: str | Method = "multiplier",
     effort: str = "normal",
     refine: bool = True,
@@ -48,6 +49,7 @@ def reconstruct(
         operator: A, from `ipotts.operators`, or anything that `as_operator` takes.
         gamma: The price of a unit of boundary, in squared units of the data. `"auto"` chooses it
             from what trial reconstructions leave unexplained.
+        loss: `"l2"`, the sum of squares above. `segment` also takes `"l1"`.
         method: `"multiplier"`, `"continuation"`, `"penalty"`, or an instance of `Multiplier`,
             `Continuation` or `Penalty`.
         effort: `"fast"`, `"normal"` or `"high"`: how slowly the coupling grows.
@@ -79,7 +81,8 @@ def reconstruct(
     if operator is None:
         raise TypeError("operator is None; use ipotts.segment for data that need no operator")
     plan = make_plan(gamma, method, effort, refine, n_levels, None)
-    task = make_task(data, operator, shape, channel_axis, weights, neighborhood, spacing, "l2")
+    task = make_task(data, operator, shape, channel_axis, weights, neighborhood, spacing, loss)
+    task.check_solvable(loss)
     task = task.constrained(bounds, levels, n_levels)
     return run(task, plan, init, max_iter, callback, progress, workers, device)
 
@@ -127,8 +130,7 @@ def segment(
     """
     plan = make_plan(gamma, method, effort, refine, n_levels, n_segments)
     task = make_task(image, None, shape, channel_axis, weights, neighborhood, spacing, loss)
-    if check_loss(loss) and len(task.grid.shape) > 1:
-        raise ValueError(f'loss="l1" is for 1D signals, and the image has shape {task.grid.shape}')
+    task.check_solvable(loss)
     task = task.constrained(bounds, levels, n_levels)
     return run(task, plan, init, max_iter, callback, progress, workers, device)
 

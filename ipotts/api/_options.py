@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ipotts.model.losses import LOSSES, Loss
 from ipotts.runtime.checks import as_count, as_number
 from ipotts.solvers.continuation import Continuation
 from ipotts.solvers.loop import EFFORTS, Method
@@ -31,11 +32,12 @@ def check_gamma(gamma: Any) -> float | None:
     return float(gamma)
 
 
-def check_loss(loss: Any) -> bool:
-    """Whether the misfit is absolute."""
-    if not _is_one_of(loss, ["l2", "l1"]):
-        raise ValueError(f'loss must be "l2" or "l1", got {loss!r}')
-    return bool(loss == "l1")
+def check_loss(loss: Any) -> Loss:
+    """The loss of this name."""
+    if not _is_one_of(loss, LOSSES):
+        names = " or ".join(f'"{name}"' for name in LOSSES)
+        raise ValueError(f"loss must be {names}, got {loss!r}")
+    return LOSSES[loss]
 
 
 def make_plan(

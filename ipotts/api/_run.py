@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ipotts.api._solver import make_solver
 from ipotts.api._task import Task
+from ipotts.model.losses import Loss
 from ipotts.operators import dot_test
 from ipotts.results.result import Result
 from ipotts.runtime.arrays import Array, to_device_of
@@ -15,8 +17,6 @@ from ipotts.runtime.checks import as_count
 from ipotts.runtime.device import place_for
 from ipotts.runtime.progress import progress_bar
 from ipotts.runtime.threads import using_workers
-from ipotts.solvers.exact import ExactSolver, is_line
-from ipotts.solvers.iterative import IterativeSolver
 from ipotts.solvers.loop import Monitor
 from ipotts.solvers.plan import Plan, Solution, Solver, find_gamma_and_solve
 
@@ -61,19 +61,13 @@ def run(
 
     with using_workers(workers), progress_bar(progress, "ipotts") as report:
         _check_adjoint(task)
-        problem = task.problem()
-        solver: Solver
-        if is_line(problem):
-            samples = task.data if task.is_direct else None
-            solver = ExactSolver(problem, plan, task.is_absolute, samples)
-        else:
-            solver = IterativeSolver(problem, plan, init, place)
+        solver = make_solver(task, plan, init, place)
         solution = find_gamma_and_solve(
             plan, solver, Monitor(max_iter, watch if callback else None, report)
         )
         result = _make_result(task, solution)
         if plan.gamma:
-            _warn_if_hopeless(result, solver, task.is_absolute)
+            _warn_if_hopeless(result, solver, task.loss)
     return result
 
 
@@ -90,15 +84,14 @@ def _check_adjoint(task: Task) -> None:
         )
 
 
-def _warn_if_hopeless(result: Result, solver: Solver, is_absolute: bool) -> None:
+def _warn_if_hopeless(result: Result, solver: Solver, loss: Loss) -> None:
     size = result.segments.size
     if size >= _LEAST_JUDGED_SIZE and result.n_segments > _HOPELESS_SHARE * size:
         better = solver.guess_gamma()
         if better > 2 * result.gamma:
-            units = "the units" if is_absolute else "squared units"
             warnings.warn(
                 f"gamma={result.gamma:g} leaves {result.n_segments} segments in {size} pixels, "
-                f'since it is in {units} of the data; try gamma={better:.2g}, or "auto"',
+                f'since it is in {loss.gamma_unit}; try gamma={better:.2g}, or "auto"',
                 stacklevel=4,
             )
 

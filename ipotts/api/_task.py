@@ -10,13 +10,13 @@ from ipotts.api._constraints import check_bounds, check_levels
 from ipotts.api._layout import Layout, arrange, check_axis, without
 from ipotts.api._options import check_loss
 from ipotts.model.grid import Grid
+from ipotts.model.losses import Loss
 from ipotts.model.neighborhood import make_neighborhood
 from ipotts.model.problem import Problem
 from ipotts.model.system import System
 from ipotts.runtime.arrays import Array, namespace, to_host
 from ipotts.runtime.checks import as_count, as_floats
 from ipotts.runtime.memory import require_memory
-from ipotts.runtime.sums import dot
 
 _MOST_PIXELS = 2**31 - 1  # labels are 32-bit
 _LARGEST_VALUE = 1e100  # sums of squares must stay finite
@@ -48,7 +48,7 @@ class Task:
     weights: np.ndarray | None
     grid: Grid
     is_direct: bool
-    is_absolute: bool
+    loss: Loss
     channel_axis: int | None
     like: Array
     spacing: tuple[float, ...] | None
@@ -73,12 +73,25 @@ class Task:
         data = system.weigh(self.data)
         return Problem(system, data, self.grid, np.nan, self.bounds, self.levels, energy_unit=unit)
 
+    def predict(self, image: np.ndarray) -> np.ndarray:
+        """The unweighted data that `image` gives."""
+        if self.is_direct:
+            return image
+        return System(self.layout.operator, self.layout.shape)(image.astype(float))
+
+    def check_solvable(self, name: str) -> None:
+        """Raise if no solver can minimize the loss, whose name this is."""
+        if self.loss.needs_signal and not self.is_direct:
+            raise ValueError(f'loss="{name}" is for 1D signals with no operator; use segment')
+        if self.loss.needs_signal and len(self.grid.shape) > 1:
+            raise ValueError(
+                f'loss="{name}" is for 1D signals, and the image has shape {self.grid.shape}'
+            )
+
     def evaluate(self, image: np.ndarray, gamma: float) -> Evaluation:
         """The energy of `image`, with what was found on the way."""
-        system = System(self.layout.operator, self.layout.shape)
-        residual = self.data - (image if self.is_direct else system(image.astype(float)))
-        weighted = residual if self.weights is None else residual * self.weights
-        misfit = float(np.abs(weighted).sum()) if self.is_absolute else dot(weighted, residual)
+        residual = self.data - self.predict(image)
+        misfit = self.loss.total(residual, self.data, self.weights)
         if len(self.grid.shape) == 1:
             jumps = np.flatnonzero((image[:, 1:] != image[:, :-1]).any(axis=0)) + 1
             return Evaluation(misfit + gamma * len(jumps), residual, jumps)
@@ -107,7 +120,7 @@ def make_task(
     loss: Any,
 ) -> Task:
     """Check the user's arguments. `operator` is None for the identity."""
-    is_absolute = check_loss(loss)
+    chosen = check_loss(loss)
     mask = np.ma.getmask(data) if isinstance(data, np.ndarray) else np.ma.nomask
     if hasattr(data, "shape") and isinstance(data.shape, tuple):
         require_memory(_BYTES_PER_DATUM * prod(data.shape), f"data of shape {data.shape}")
@@ -125,9 +138,10 @@ def make_task(
     values = values if weights is None else np.where(weights > 0, values, 0)
     values = np.ascontiguousarray(values, complex if layout.operator.is_complex else float)
     _check_values(values.view(float))
+    chosen.check(values)
     axis = _shared_axis(layout, channel_axis)
     sizes = None if spacing is None else tuple(np.ravel(to_host(spacing)).astype(float).tolist())
-    return Task(layout, values, weights, grid, operator is None, is_absolute, axis, like, sizes)
+    return Task(layout, values, weights, grid, operator is None, chosen, axis, like, sizes)
 
 
 def _shared_axis(layout: Layout, channel_axis: Any) -> int | None:

@@ -63,15 +63,15 @@ def _is_sharp(signal: Signal, steps: Steps, white: Noise) -> bool:
     return bool(np.mean(sizes > 2 * _LEAP**2 * white.variances.sum()) >= _MOST_SHARP)
 
 
-def noise_free_gamma(signal: Signal) -> float | None:
+def noise_free_gamma(signal: Signal, may_have_outliers: bool = False) -> float | None:
     """If the samples are piecewise constant as they are, a gamma that keeps all their jumps."""
     differences = np.diff(signal.samples[:, signal.is_measured])
     jumps = np.flatnonzero(differences.any(axis=0))
     if len(jumps) == 0:
         return 1.0
     singles = np.mean(np.diff(jumps, prepend=-1, append=differences.shape[1]) == 1)
-    if singles >= _NOISE_FREE_SINGLES or (signal.is_absolute and singles > 0):
+    if singles >= _NOISE_FREE_SINGLES or (may_have_outliers and singles > 0):
         return None
     # Losing a jump costs at least half of this product, and a sample borders on two jumps at most.
     lightest = signal.full_weights[signal.full_weights > 0].min()
-    return float(lightest * signal.loss(differences[:, jumps]).sum(axis=0).min() / 5)
+    return float(lightest * signal.loss.of(differences[:, jumps]).sum(axis=0).min() / 5)

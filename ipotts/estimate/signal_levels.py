@@ -76,7 +76,7 @@ def _pick_levels(
     """
     order = np.random.default_rng(0).permutation(len(values))[:_MOST_JUDGES]
     values, masses, tried = values[order], masses[order], values[order[:_MOST_CANDIDATES]]
-    costs = np.array([masses * signal.loss(values - v).sum(axis=1) for v in [*required, *tried]])
+    costs = np.array([masses * signal.loss.of(values - v).sum(axis=1) for v in [*required, *tried]])
     picks = list(range(len(required)))
     for _ in range(2 * (count - len(required))):
         if len(picks) == count:

@@ -44,7 +44,7 @@ class _Trial(NamedTuple):
 
 def guess(signal: Signal) -> float:
     """The gamma for white noise, without solving anything."""
-    if gamma := signal_gamma.noise_free_gamma(signal):
+    if gamma := signal_gamma.noise_free_gamma(signal, may_have_outliers=True):
         return gamma
     noise = white_noise(_squared(signal))
     gains = noise._replace(variances=_ABSOLUTE_GAIN * np.sqrt(noise.variances))
@@ -53,7 +53,7 @@ def guess(signal: Signal) -> float:
 
 def choose(signal: Signal) -> float:
     """The gamma that keeps the steps, and follows neither outliers nor noise."""
-    if gamma := signal_gamma.noise_free_gamma(signal):
+    if gamma := signal_gamma.noise_free_gamma(signal, may_have_outliers=True):
         return gamma
     clean, price, wanted, longest_burst = _set_outliers_aside(_squared(signal))
 

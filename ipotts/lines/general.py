@@ -16,17 +16,17 @@ _WORK_PER_CALL = 2_000_000  # samples visited before returning, so that Ctrl-C i
 
 
 def last_starts(
-    samples: np.ndarray, weights: np.ndarray, bounds: np.ndarray, penalty: float, absolute: bool
+    samples: np.ndarray, weights: np.ndarray, bounds: np.ndarray, penalty: float, power: int
 ) -> np.ndarray:
     """For each r, where the last segment of the best partition of r samples starts.
 
-    `samples` and `weights` are (C, n), and `bounds` (2, C, n).
+    `samples` and `weights` are (C, n), and `bounds` (2, C, n). The loss has `power` 1 or 2.
     """
     n = samples.shape[1]
     starts, costs, done, oldest = np.zeros(n + 1, np.int64), np.zeros(n + 1), 0, 0
     line = samples, weights, bounds
     while done < n:
-        done, oldest = _advance(*line, penalty, absolute, done, oldest, costs, starts)
+        done, oldest = _advance(*line, penalty, power, done, oldest, costs, starts)
     return starts
 
 
@@ -36,7 +36,7 @@ def _advance(
     weights: np.ndarray,
     bounds: np.ndarray,
     penalty: float,
-    absolute: bool,
+    power: int,
     end: int,
     oldest: int,
     costs: np.ndarray,
@@ -48,7 +48,7 @@ def _advance(
         totals, span = costs[oldest:end].copy(), slice(oldest, end)
         for c in range(len(samples)):
             channel = samples[c, span], weights[c, span], bounds[0, c, span], bounds[1, c, span]
-            if absolute:
+            if power == 1:
                 _add_deviations(*channel, totals)
             else:
                 _add_squares(*channel, totals)

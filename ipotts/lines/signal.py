@@ -1,11 +1,14 @@
 """The exact Potts solution of a whole signal, by whichever solver fits it."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ipotts.lines import absolute, general, squared
 from ipotts.lines.viterbi import choose_levels
+from ipotts.model.losses import Absolute, Squares
+from ipotts.model.losses.base import PowerLoss
 
 # Running sums lose small weights beside large ones. Beyond this ratio the slow solver takes over.
 _WIDEST_WEIGHT_RATIO = 1e10
@@ -17,7 +20,7 @@ class Signal(NamedTuple):
     samples: np.ndarray  # finite, even where they have no weight
     weights: np.ndarray | None = None  # (1, n) or (C, n)
     bounds: np.ndarray | None = None  # (2, C, 1) or (2, C, n)
-    is_absolute: bool = False  # whether the misfit is absolute, and not squared
+    loss: PowerLoss = Squares()
 
     @property
     def full_weights(self) -> np.ndarray:
@@ -49,16 +52,12 @@ class Signal(NamedTuple):
             self.samples.take(places, axis=1),
             None if self.weights is None else self.weights.take(places, axis=1),
             self.full_bounds.take(places, axis=2) if self.bounds_vary else self.bounds,
-            self.is_absolute,
+            self.loss,
         )
-
-    def loss(self, differences: np.ndarray) -> np.ndarray:
-        """What each difference costs at weight 1."""
-        return np.abs(differences) if self.is_absolute else differences**2
 
     def misfits(self, image: np.ndarray) -> np.ndarray:
         """What `image`, (C, n), costs at each sample."""
-        return np.sum(self.full_weights * self.loss(self.samples - image), axis=0)
+        return np.sum(self.full_weights * self.loss.of(self.samples - image), axis=0)
 
 
 class Steps(NamedTuple):
@@ -89,25 +88,14 @@ def best_starts(signal: Signal, penalty: float) -> np.ndarray:
     if _has_free_gaps(signal):
         kept = np.flatnonzero(signal.is_measured)
         return np.r_[0, kept[best_starts(signal.take(kept), penalty)[1:]]]
-    samples, weights, bounds, is_absolute = signal
-    if _needs_general_solver(signal):
-        centre = np.median(samples, axis=1, keepdims=True)
-        centred = (samples - centre).copy(), signal.full_weights.copy()  # copies are in C order
-        limits = (signal.full_bounds - centre).copy()
-        return _trace_back(general.last_starts(*centred, limits, penalty, is_absolute))
-    if is_absolute:
-        centre = np.median(samples)
-        low, high = np.clip([samples.min(), samples.max()], *signal.full_bounds[:, 0, 0]) - centre
-        factors = signal.full_weights[0].copy()
-        return _trace_back(absolute.last_starts(samples[0] - centre, factors, low, high, penalty))
-    fixed = None if bounds is None else bounds[:, :, 0].copy()
-    return squared.best_starts(samples, None if weights is None else weights[0], fixed, penalty)
+    solve = _general_starts if signal.bounds_vary else _LINE_SOLVERS[signal.loss].starts
+    return solve(signal, penalty)
 
 
 def best_values(signal: Signal, starts: np.ndarray) -> np.ndarray:
     """The best value of each segment, (K, C): its weighted mean or median, within the bounds."""
     lengths = np.diff(starts, append=signal.samples.shape[1])
-    fit = absolute.medians if signal.is_absolute else squared.means
+    fit = _LINE_SOLVERS[signal.loss].values
     weights = [None] * len(signal.samples) if signal.weights is None else signal.full_weights
     values = np.array(
         [fit(*one, starts, lengths) for one in zip(signal.samples, weights, strict=True)]
@@ -128,7 +116,7 @@ def best_levels(signal: Signal, levels: np.ndarray, penalty: float) -> np.ndarra
     chosen = np.empty(signal.samples.shape[1], np.int64)
     known = signal.full_weights.copy(), None if signal.bounds is None else signal.full_bounds.copy()
     choose_levels(
-        np.ascontiguousarray(signal.samples), *known, levels, penalty, signal.is_absolute, chosen
+        np.ascontiguousarray(signal.samples), *known, levels, penalty, signal.loss.power, chosen
     )
     return chosen
 
@@ -138,15 +126,43 @@ def _has_free_gaps(signal: Signal) -> bool:
     return signal.weights is not None and not signal.bounds_vary and not signal.is_measured.all()
 
 
-def _needs_general_solver(signal: Signal) -> bool:
-    samples, weights, _, is_absolute = signal
-    if signal.bounds_vary or (is_absolute and len(samples) > 1):
-        return True
-    if weights is None or is_absolute:
-        return False
-    spread = weights.max() / weights[weights > 0].min()
-    return bool(spread > _WIDEST_WEIGHT_RATIO or (weights != weights[0]).any())
+def _general_starts(signal: Signal, penalty: float) -> np.ndarray:
+    centre = np.median(signal.samples, axis=1, keepdims=True)
+    centred = (signal.samples - centre).copy(), signal.full_weights.copy()  # copies are in C order
+    limits = (signal.full_bounds - centre).copy()
+    return _trace_back(general.last_starts(*centred, limits, penalty, signal.loss.power))
+
+
+def _squared_starts(signal: Signal, penalty: float) -> np.ndarray:
+    samples, weights, bounds, _ = signal
+    if weights is not None:
+        spread = weights.max() / weights[weights > 0].min()
+        if spread > _WIDEST_WEIGHT_RATIO or (weights != weights[0]).any():
+            return _general_starts(signal, penalty)
+    fixed = None if bounds is None else bounds[:, :, 0].copy()
+    return squared.best_starts(samples, None if weights is None else weights[0], fixed, penalty)
+
+
+def _absolute_starts(signal: Signal, penalty: float) -> np.ndarray:
+    samples = signal.samples
+    if len(samples) > 1:
+        return _general_starts(signal, penalty)
+    centre = np.median(samples)
+    low, high = np.clip([samples.min(), samples.max()], *signal.full_bounds[:, 0, 0]) - centre
+    factors = signal.full_weights[0].copy()
+    return _trace_back(absolute.last_starts(samples[0] - centre, factors, low, high, penalty))
 
 
 def _trace_back(last_starts: np.ndarray) -> np.ndarray:
     return squared.trace_back(last_starts.astype(np.float64), len(last_starts) - 1)
+
+
+class _LineSolver(NamedTuple):
+    starts: Callable[[Signal, float], np.ndarray]  # for bounds that do not vary
+    values: Callable[..., np.ndarray]  # of one channel's segments
+
+
+_LINE_SOLVERS: dict[PowerLoss, _LineSolver] = {
+    Squares(): _LineSolver(_squared_starts, squared.means),
+    Absolute(): _LineSolver(_absolute_starts, absolute.medians),
+}

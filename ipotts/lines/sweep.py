@@ -143,7 +143,7 @@ def _solve_bundles(
         for b in range(lines.shape[2]):
             n = lines[i, 1, b]
             if levels is not None:
-                choose_levels(bundle[b], None, None, levels, penalties[s], False, chosen[:n])
+                choose_levels(bundle[b], None, None, levels, penalties[s], 2, chosen[:n])
                 for c in range(levels.shape[1]):
                     for k in range(n):
                         bundle[b, c, k] = levels[chosen[k], c]

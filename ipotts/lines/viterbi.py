@@ -12,12 +12,12 @@ def choose_levels(
     bounds: np.ndarray | None,
     levels: np.ndarray,
     penalty: float,
-    absolute: bool,
+    power: int,
     chosen: np.ndarray,
 ) -> None:
     """Write to `chosen` the index in `levels`, (L, C), for each of `len(chosen)` samples, (C, ·).
 
-    `weights` are (C, ·) and `bounds` (2, C, ·). The misfit is squared, or `absolute`. One pass
+    `weights` are (C, ·) and `bounds` (2, C, ·). The misfit has `power` 1 or 2. One pass
     takes time linear in L, and memory that does not grow with it: each level remembers only where
     its present segment started.
     """
@@ -32,7 +32,7 @@ def choose_levels(
                 costs[k], since[k] = jump, i
             for c in range(levels.shape[1]):
                 difference = samples[c, i] - levels[k, c]
-                misfit = abs(difference) if absolute else difference * difference
+                misfit = abs(difference) if power == 1 else difference * difference
                 costs[k] += misfit if weights is None else weights[c, i] * misfit
                 if bounds is not None:
                     allowed = bounds[0, c, i] <= levels[k, c] <= bounds[1, c, i]

@@ -1,4 +1,4 @@
-"""A Potts problem in the one form that all solvers take."""
+"""A Potts problem in the one form that the splitting methods take: weighted least squares."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -6,9 +6,9 @@ from typing import Any, Self
 import numpy as np
 
 from ipotts.model.grid import Grid
+from ipotts.model.losses.squares import sum_of_squares
 from ipotts.model.system import System
 from ipotts.runtime.arrays import Array, namespace, to_device_of, to_host
-from ipotts.runtime.sums import dot
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +66,7 @@ class Problem:
 
     def misfit(self, image: Array) -> float:
         """The energy's first term."""
-        residual = self.residual(image)
-        return dot(residual, residual)
+        return sum_of_squares(self.residual(image))
 
     def clip(self, image: Array) -> Array:
         """The nearest image within the bounds."""

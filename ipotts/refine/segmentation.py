@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
+from ipotts.model.losses.squares import sum_of_squares
 from ipotts.model.problem import Problem
 from ipotts.runtime.jit import kernel
-from ipotts.runtime.sums import dot
 from ipotts.runtime.threads import for_ranges
 
 _MOST_PARTIAL_SUMS = 8  # a fixed number, so that rounding does not depend on the workers
@@ -54,7 +54,7 @@ class Segmentation:
 
     @cached_property
     def misfit(self) -> float:
-        return dot(self.residual, self.residual)
+        return sum_of_squares(self.residual)
 
     @cached_property
     def energy(self) -> float:

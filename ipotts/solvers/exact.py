@@ -1,13 +1,22 @@
 """Problems on a single line with no operator between the samples, which are solved exactly."""
 
+from types import ModuleType
+
 import numpy as np
 
 from ipotts.estimate import signal_gamma, signal_robust_gamma
 from ipotts.estimate.signal_levels import estimate_levels
 from ipotts.lines.signal import Signal, best_levels, best_steps
+from ipotts.model.losses import Absolute, Squares
+from ipotts.model.losses.base import PowerLoss
 from ipotts.model.problem import Problem
 from ipotts.solvers.loop import Monitor, Round
 from ipotts.solvers.plan import Plan, Solution
+
+_GAMMA_RULES: dict[PowerLoss, ModuleType] = {
+    Squares(): signal_gamma,
+    Absolute(): signal_robust_gamma,
+}
 
 
 def is_line(problem: Problem) -> bool:
@@ -25,23 +34,24 @@ class ExactSolver:
     most_trials = 60
 
     def __init__(
-        self, problem: Problem, plan: Plan, is_absolute: bool, samples: np.ndarray | None
+        self, problem: Problem, plan: Plan, loss: PowerLoss, samples: np.ndarray | None
     ) -> None:
         self._problem, self._n_levels = problem, plan.n_levels
-        self._signal = _as_signal(problem, is_absolute, samples)
+        self._signal = _as_signal(problem, loss, samples)
+        self._rule = _GAMMA_RULES[loss]
         neighborhood = problem.grid.neighborhood
         along = (np.abs(neighborhood.steps) < problem.grid.shape).all(axis=1)
         self._penalty_per_gamma = float(neighborhood.weights[along].sum()) / problem.energy_unit
 
     def guess_gamma(self) -> float:
         """The gamma for white noise."""
-        guess = signal_robust_gamma.guess if self._signal.is_absolute else signal_gamma.guess
-        return guess(self._signal) / (self._penalty_per_gamma or 1.0)
+        return self._rule.guess(self._signal) / (self._penalty_per_gamma or 1.0)
 
     def choose_gamma(self, monitor: Monitor) -> float:
         """Bounds and levels play no part in it: what they keep a fit from is not noise."""
-        choose = signal_robust_gamma.choose if self._signal.is_absolute else signal_gamma.choose
-        return choose(self._signal._replace(bounds=None)) / (self._penalty_per_gamma or 1.0)
+        return self._rule.choose(self._signal._replace(bounds=None)) / (
+            self._penalty_per_gamma or 1.0
+        )
 
     def solve(self, gamma: float, monitor: Monitor) -> Solution:
         """Minimize the energy, in what counts as one round."""
@@ -61,7 +71,7 @@ class ExactSolver:
         return Solution(image, gamma, count, levels, outcome)
 
 
-def _as_signal(problem: Problem, is_absolute: bool, samples: np.ndarray | None) -> Signal:
+def _as_signal(problem: Problem, loss: PowerLoss, samples: np.ndarray | None) -> Signal:
     system, weights = problem.system, problem.system.weights
     if samples is None:
         weights = system.sensitivity.values
@@ -73,7 +83,7 @@ def _as_signal(problem: Problem, is_absolute: bool, samples: np.ndarray | None) 
         weights = weights.reshape(len(weights), -1)
         samples = samples if weights.all() else _fill_gaps(samples, weights > 0)
     bounds = None if problem.bounds is None else problem.bounds.reshape(2, len(samples), -1)
-    return Signal(samples, weights, bounds, is_absolute)
+    return Signal(samples, weights, bounds, loss)
 
 
 def _fill_gaps(samples: np.ndarray, known: np.ndarray) -> np.ndarray:

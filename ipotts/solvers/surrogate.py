@@ -5,6 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
+from ipotts.model.losses.squares import sum_of_squares
 from ipotts.model.neighborhood import neighbor_slices
 from ipotts.model.problem import Problem
 from ipotts.runtime.arrays import Array, namespace
@@ -94,7 +95,7 @@ class Surrogate:
             targets[t] += pull
         self._prox(targets, stiffness, targets)
         self.copies, self._residuals = targets, self._residuals_of(targets)
-        self._fit = dot(self._residuals, self._residuals) / count + self._boundary_price()
+        self._fit = sum_of_squares(self._residuals) / count + self._boundary_price()
         differences = (targets[s] - targets[t] for s, t in self._pairs)
         self._distances = [dot(difference, difference) for difference in differences] or [0.0]
 

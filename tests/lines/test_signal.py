@@ -3,6 +3,7 @@ import pytest
 
 from ipotts.lines import absolute, general
 from ipotts.lines.signal import Signal, best_levels, best_starts, best_steps
+from ipotts.model.losses import LOSSES
 from tests.lines import reference
 from tests.lines.reference import line_energy, random_steps
 
@@ -26,7 +27,7 @@ def random_signal(rng, n, channels, power, weighting="none", bounding="none"):
         low = rng.normal(-0.7, 0.6, shape)
         bounds = np.array([low, low + rng.choice([0, 1, 2, 2], shape)])
         bounds = np.where(rng.random(bounds.shape) < 0.3, [[[-np.inf]], [[np.inf]]], bounds)
-    return Signal(samples, weights, bounds, power == 1)
+    return Signal(samples, weights, bounds, LOSSES[f"l{power}"])
 
 
 def energy_found(signal, penalty):
@@ -34,7 +35,7 @@ def energy_found(signal, penalty):
     assert steps.starts[0] == 0 and steps.lengths.min() > 0
     image = steps.paint()
     assert np.all((signal.full_bounds[0] <= image) & (image <= signal.full_bounds[1]))
-    power = 1 if signal.is_absolute else 2
+    power = signal.loss.power
     return line_energy(image, signal.samples, signal.full_weights, power, penalty)
 
 
@@ -87,8 +88,8 @@ def test_steps_are_found_across_pauses_of_the_squared_solver(rng):
 @pytest.mark.parametrize("power", [1, 2])
 def test_a_huge_step_costs_the_small_ones_no_precision(rng, power):
     half = random_steps(rng, 200) + 1e9 - 1e9
-    starts = best_starts(Signal(half, is_absolute=power == 1), 1.1)
-    both = Signal(np.hstack([half, half + 1e9]), is_absolute=power == 1)
+    starts = best_starts(Signal(half, loss=LOSSES[f"l{power}"]), 1.1)
+    both = Signal(np.hstack([half, half + 1e9]), loss=LOSSES[f"l{power}"])
     assert len(starts) > 2
     expected = 2 * energy_found(both._replace(samples=half), 1.1) + 1.1
     assert energy_found(both, 1.1) == pytest.approx(expected, rel=1e-8)
@@ -98,7 +99,7 @@ def test_a_huge_step_costs_the_small_ones_no_precision(rng, power):
 def test_a_huge_weight_does_not_hide_the_other_samples(rng, power):
     samples, weights = random_steps(rng, 30), np.ones((1, 30))
     weights[0, 3] = 1e17
-    signal = Signal(samples, weights, is_absolute=power == 1)
+    signal = Signal(samples, weights, loss=LOSSES[f"l{power}"])
     least = reference.least_by_recursion(samples, weights, signal.full_bounds, power, 0.3)
     assert energy_found(signal, 0.3) == pytest.approx(least)
 

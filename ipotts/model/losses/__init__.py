@@ -1,0 +1,13 @@
+"""Internal: the ways to price a misfit, a file for each."""
+
+from typing import Literal
+
+from ipotts.model.losses.absolute import Absolute
+from ipotts.model.losses.base import Loss
+from ipotts.model.losses.squares import Squares
+
+LossName = Literal["l2", "l1"]
+LOSSES: dict[LossName, Loss] = {
+    "l2": Squares(),
+    "l1": Absolute(),
+}
