@@ -7,8 +7,10 @@ from typing import Literal
 
 import numpy as np
 
-from ipotts.io._open import choose, format_of, list_arrays
+from ipotts.io._open import choose, list_arrays
+from ipotts.io._scale import SCALE_NOTES, UNPLACED_SIZES, with_channel_axis
 from ipotts.io._stored import FileError, StoredArray, in_memory, shape_text
+from ipotts.io.formats import format_to_read
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,17 +62,19 @@ def open_image(
     """As `read_image`, but lazily."""
     arrays = list_arrays(path)
     stored = require_real(arrays[choose(path, arrays, dataset, least_ndim=2)])
+    notes: tuple[str, ...] = ()
     if channel_axis == "auto":
-        marks_channels = format_of(path) in ("picture", "tiff", "folder")
-        if marks_channels or stored.ndim < 3 or stored.shape[-1] != 3:
-            return stored
-        note = "took the last axis, of length 3, for colour; `channel_axis` says otherwise"
-        return replace(stored, channel_axis=stored.ndim - 1, notes=(*stored.notes, note))
-    if channel_axis is None:
-        return replace(stored, channel_axis=None)
-    if not -stored.ndim <= channel_axis < stored.ndim:
+        channel_axis = stored.channel_axis
+        is_marked = stored.axes or channel_axis is not None or format_to_read(path).marks_channels
+        if not is_marked and stored.ndim >= 3 and stored.shape[-1] == 3:
+            channel_axis = -1
+            notes = ("took the last axis, of length 3, for colour; `channel_axis` says otherwise",)
+    if channel_axis is not None and not -stored.ndim <= channel_axis < stored.ndim:
         raise ValueError(f"`channel_axis` is {channel_axis}, but {path} has {stored.ndim} axes")
-    return replace(stored, channel_axis=channel_axis % stored.ndim)
+    stored = with_channel_axis(stored, None if channel_axis is None else channel_axis % stored.ndim)
+    if UNPLACED_SIZES in stored.attrs:
+        notes += ("left out the file's voxel size, which has too few axes; give `channel_axis`",)
+    return replace(stored, notes=(*stored.notes, *notes, *stored.attrs.get(SCALE_NOTES, ())))
 
 
 def mask_missing(values: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
@@ -103,4 +107,6 @@ def as_grey(stored: StoredArray) -> StoredArray:
         raise FileError(
             f"{stored.path} ({shape_text(stored.shape)}) is in colour; one channel is needed here"
         )
-    return in_memory(stored.path, channels[0], attrs=stored.attrs, notes=stored.notes)
+    grey = in_memory(stored.path, channels[0], attrs=stored.attrs, notes=stored.notes)
+    axes = stored.axes and stored.axes.replace("C", "")
+    return replace(grey, spacing=stored.spacing, unit=stored.unit, axes=axes)

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from ipotts.io._angles import read_angles
 from ipotts.io._image import as_grey, open_image
-from ipotts.io._open import list_arrays, open_array
 from ipotts.io._stored import FileError, StoredArray, shape_text
-from ipotts.io.scanners.layouts import Found, find_scan, in_degrees
+from ipotts.io.scanners import find_scan
+from ipotts.io.scanners.source import Found
 from ipotts.scans.geometry import Geometry
 from ipotts.scans.sinogram import Sinogram
 
@@ -93,7 +94,7 @@ def read_scan(
         source_distance, detector_distance, detector_spacing: As in `Geometry`.
     """
     path = Path(path)
-    found = find_scan(path, list_arrays(path), dataset)
+    found = find_scan(path, dataset)
     fields = {"data": as_grey(found.data)}
     for name, file in [("flats", flats), ("darks", darks)]:
         if file is not None:
@@ -131,9 +132,7 @@ def _listed_angles(found: Found, angles: Any) -> tuple[np.ndarray | None, tuple[
             raise ValueError("`angles` as a range needs a start and a different stop, and no step")
         return None, ()
     if isinstance(angles, str | PathLike):
-        stored = open_array(angles)
-        degrees, notes = in_degrees(stored)
-        return degrees, stored.notes + notes
+        return read_angles(Path(angles))
     if angles is not None:
         return np.array(angles, float, ndmin=1), ()
     if found.angles is None:
@@ -162,7 +161,8 @@ def _check_fields(scan: Scan, found: Found, view_axis: int) -> None:
     for name, stored in [("flats", found.flats), ("darks", found.darks)]:
         if stored is None:
             continue
-        shape = stored.shape
+        if not (shape := stored.shape):
+            stored[...]  # a broken link has no shape, and reading it names what is missing
         if len(scan) == 1:
             fits = shape[-1:] == frame[1:] or (len(shape) == 2 and shape[0] == frame[1])
             fits = fits and (len(shape) < 3 or 1 in shape[:2])

@@ -16,6 +16,14 @@ Window: TypeAlias = tuple[slice, ...]
 """One slice per axis, with explicit bounds and a positive step."""
 
 NUMBER_KINDS = "biufc"
+ARRAY_NAME = "image"
+"""The name of the array in an output whose format needs one."""
+IDENTITY = "identity"
+"""The attribute that is equal for arrays which are links to one."""
+SECONDARY = "secondary"
+"""The attribute of an array that is read only by its name, such as a level of lower resolution."""
+FILES = "files"
+"""The attribute that holds the files of an array which lies in several."""
 _KEPT_ATTRIBUTES = ("units", "axes", "ipotts_run")
 
 
@@ -104,6 +112,13 @@ def require_room(path: Path, shape: Sequence[int], dtype: np.dtype) -> None:
 def in_memory(path: Path, array: np.ndarray, **details: Any) -> StoredArray:
     """Wrap the array of a format that cannot be read in parts."""
     return StoredArray(path, array.shape, array.dtype, array.__getitem__, **details)
+
+
+def read_mapped(
+    path: Path, offset: int, shape: tuple[int, ...], dtype: np.dtype, window: Window
+) -> np.ndarray:
+    """Read a window of an array that lies in its file as one uncompressed block."""
+    return np.memmap(path, dtype, "r", offset, shape)[window]
 
 
 def read_frames(frame: Callable[[int, Window], np.ndarray], window: Window) -> np.ndarray:

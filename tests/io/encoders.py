@@ -7,16 +7,18 @@ import h5py
 import numpy as np
 
 
-def write_png(path, pixels, size=None):
-    """A 16-bit PNG of one to four channels. `size` makes the header lie."""
+def write_png(path, pixels, size=None, depth=16, transparent=None):
+    """A PNG of one to four channels, and perhaps a transparent value. `size` makes it lie."""
     height, width, channels = pixels.shape
     header = struct.pack(
-        ">IIBBBBB", *(size or (width, height)), 16, (0, 4, 2, 6)[channels - 1], 0, 0, 0
+        ">IIBBBBB", *(size or (width, height)), depth, (0, 4, 2, 6)[channels - 1], 0, 0, 0
     )
-    rows = b"".join(b"\0" + row.astype(">u2").tobytes() for row in pixels)
+    bits = pixels[..., None].astype(int) >> np.arange(depth)[::-1] & 1
+    rows = b"".join(b"\0" + np.packbits(row).tobytes() for row in bits)
+    key = [] if transparent is None else [(b"tRNS", np.array(transparent, ">u2").tobytes())]
     with path.open("wb") as file:
         file.write(b"\x89PNG\r\n\x1a\n")
-        for kind, body in [(b"IHDR", header), (b"IDAT", zlib.compress(rows)), (b"IEND", b"")]:
+        for kind, body in [(b"IHDR", header), *key, (b"IDAT", zlib.compress(rows)), (b"IEND", b"")]:
             file.write(struct.pack(">I", len(body)) + kind + body)
             file.write(struct.pack(">I", zlib.crc32(kind + body)))
 

@@ -72,6 +72,80 @@ def test_white_as_zero_is_inverted(tmp_path, coding):
     assert_reads(tmp_path / "a.tif", 255 - pixels)
 
 
+@pytest.mark.parametrize("dtype", ["u1", "u2"])
+@pytest.mark.parametrize("kind", ["imagej", "ome"])
+def test_inverting_look_up_table_leaves_measured_values_alone(tmp_path, dtype, kind):
+    pixels = noise((5, 6), dtype)
+    tifffile.imwrite(tmp_path / "a.tif", pixels, **{kind: True})
+    with tifffile.TiffFile(tmp_path / "a.tif", mode="r+b") as tiff:
+        tiff.pages[0].tags["PhotometricInterpretation"].overwrite(0)
+    assert_reads(tmp_path / "a.tif", pixels)
+
+
+@pytest.mark.parametrize(
+    ("terms", "expected"),
+    [((-32768, 1), np.int16([[-32768, 7232]])), ((-1000, 0.5), np.float32([[-1000, 19000]]))],
+)
+def test_values_are_calibrated_as_in_imagej(tmp_path, terms, expected):
+    metadata = {"cf": 0, "c0": terms[0], "c1": terms[1]}
+    tifffile.imwrite(tmp_path / "a.tif", np.uint16([[0, 40000]]), imagej=True, metadata=metadata)
+    assert "calibration" in assert_reads(tmp_path / "a.tif", expected).notes[0]
+
+
+@pytest.mark.parametrize("compression", [None, "tiff_lzw"])
+def test_palette_stack_gives_the_colours_of_each_page(tmp_path, compression):
+    colours, indices = noise((3, 4, 3), "u1"), noise((3, 5, 6), "u1") % 4
+    pages = [Image.fromarray(page) for page in indices]
+    for page, palette in zip(pages, colours, strict=True):
+        page.putpalette(palette.tobytes())
+    first, *rest = pages
+    first.save(tmp_path / "a.tif", save_all=True, append_images=rest, compression=compression)
+    assert_reads(tmp_path / "a.tif", np.stack([colours[z, indices[z]] for z in range(3)]), 3)
+
+
+@pytest.mark.parametrize("step", [1, 257])
+def test_stack_with_a_grey_palette_is_grey(tmp_path, step):
+    indices, palette = noise((2, 5, 6), "u1"), np.tile(np.arange(256)[::-1] * step, (3, 1))
+    tifffile.imwrite(tmp_path / "a.tif", indices, colormap=palette.astype("u2"))
+    assert_reads(tmp_path / "a.tif", 255 - indices)
+
+
+def test_cmyk_stack_becomes_rgb(tmp_path):
+    first, second = (Image.new("CMYK", (4, 5), ink) for ink in [(255, 0, 0, 0), (0, 255, 0, 0)])
+    first.save(tmp_path / "a.tif", save_all=True, append_images=[second])
+    assert io.read_image(tmp_path / "a.tif").values[:, 0, 0].tolist() == [
+        [0, 255, 255],
+        [255, 0, 255],
+    ]
+
+
+@pytest.mark.parametrize("top", [100, 255, 4095, 65535])
+@pytest.mark.parametrize("kind", [2, 3, 5, 6])
+def test_pgm_and_ppm_keep_their_numbers(tmp_path, kind, top):
+    is_colour = kind in (3, 6)
+    pixels = noise((4, 5, 3) if is_colour else (4, 5), "u1" if top < 256 else "u2") % top
+    binary = pixels.astype(pixels.dtype.newbyteorder(">")).tobytes()
+    body = binary if kind > 3 else " ".join(map(str, pixels.ravel())).encode()
+    path = tmp_path / ("a.ppm" if is_colour else "a.pgm")
+    path.write_bytes(f"P{kind}\n# 2 cameras\n5 4\n{top}\n".encode() + body)
+    assert_reads(path, pixels, 2 if is_colour else None)
+    path.write_bytes(path.read_bytes()[:-9])
+    with pytest.raises(ValueError, match="cut short"):
+        io.read_image(path)
+
+
+@pytest.mark.parametrize(
+    ("depth", "channels"), [(1, 1), (2, 1), (4, 1), (8, 1), (16, 1), (8, 3), (16, 3)]
+)
+def test_transparent_value_of_a_png_is_missing(tmp_path, depth, channels):
+    pixels = np.repeat(np.arange(30).reshape(5, 6, 1) * 43 % 2**depth, channels, axis=2)
+    write_png(tmp_path / "a.png", pixels, depth=depth, transparent=pixels[0, 1])
+    write_png(tmp_path / "b.png", pixels, depth=depth)
+    values, opaque = (io.read_image(tmp_path / name).values for name in ("a.png", "b.png"))
+    np.testing.assert_array_equal(values.mask, np.squeeze(pixels == pixels[0, 1]))
+    np.testing.assert_array_equal(values.compressed(), opaque[~values.mask])
+
+
 def test_imagej_stack_gives_voxel_size_and_channels(tmp_path):
     pixels = noise((4, 2, 5, 6), "u2")
     metadata = {"axes": "ZCYX", "spacing": 2.0, "unit": "um"}
@@ -248,7 +322,9 @@ def test_header_that_claims_a_huge_size_is_refused_with_the_estimate(tmp_path):
             io.read_image(path)
 
 
-@pytest.mark.parametrize("suffix", [".png", ".jpg", ".tif", ".npy", ".npz", ".mat", ".h5"])
+@pytest.mark.parametrize(
+    "suffix", [".png", ".jpg", ".tif", ".npy", ".npz", ".mat", ".h5", ".mrc", ".nii", ".nii.gz"]
+)
 @pytest.mark.parametrize("share", [0, 0.02, 0.6])
 def test_file_that_is_cut_short_is_named(tmp_path, suffix, share):
     path = tmp_path / f"cut{suffix}"

@@ -33,6 +33,49 @@ def test_other_libraries_read_the_exact_values(tmp_path, rng, suffix, shape, axi
         assert io.read_image(path).channel_axis == axis
 
 
+@pytest.mark.parametrize(
+    ("values", "dtype", "note"),
+    [
+        (np.int32([1, 65535]), "u2", None),
+        (np.int64([-5, 300]), "i2", None),
+        (np.float64([0.5, np.nan]), "f4", None),
+        (np.array([True, False]), "u1", None),
+        (np.int64([-1, 2**24 + 1]), "i4", "rounds those above"),
+        (np.uint64([0, 2**63]), "u8", "ImageJ cannot open"),
+        (np.float64([0.5, 0.1]), "f8", "ImageJ cannot open"),
+    ],
+)
+@pytest.mark.parametrize("name", ["a.tif", "a.ome.tif"])
+def test_tiff_takes_a_type_of_imagej_where_that_is_exact(tmp_path, name, values, dtype, note):
+    values = np.broadcast_to(values[:, None, None], (2, 4, 5))
+    if dtype == "u8" and "ome" in name:
+        with pytest.raises(ValueError, match="OME-TIFF cannot hold"):
+            io.write_array(tmp_path / name, values)
+        return
+    notes = io.write_array(tmp_path / name, values, spacing=(2, 1, 1), unit="mm")
+    np.testing.assert_array_equal(
+        tifffile.imread(tmp_path / name), values.astype(dtype), strict=True
+    )
+    assert [note in one for one in notes] == ([True] if note else [])
+    assert io.read_image(tmp_path / name).spacing == (2, 1, 1)
+
+
+@pytest.mark.parametrize("suffix", [".tif", ".ome.tif", ".npy", ".h5", ".ome.zarr", ".mrc", ".nii"])
+def test_large_stack_is_copied_in_parts(tmp_path, monkeypatch, rng, suffix):
+    monkeypatch.setattr("ipotts.io._parts._BLOCK_BYTES", 300)
+    values, sizes = rng.integers(0, 99, (4, 5, 6)).astype(float), []
+
+    def read(window):
+        sizes.append(values[window].size)
+        return values[window]
+
+    io.write_array(
+        tmp_path / f"a{suffix}", io.StoredArray(tmp_path, values.shape, values.dtype, read)
+    )
+    np.testing.assert_array_equal(io.read_image(tmp_path / f"a{suffix}").values, values)
+    assert max(sizes) == 5 * 6
+
+
 def test_png_says_how_to_undo_its_scaling(tmp_path, rng):
     values = rng.normal(0, 0.02, (5, 6))
     (note,) = io.write_array(tmp_path / "a.png", values)

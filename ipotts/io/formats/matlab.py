@@ -1,18 +1,48 @@
 """MATLAB files. Fields of structs are named `struct/field`, and axes of length 1 are dropped."""
 
+import math
 from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from ipotts.io._stored import NUMBER_KINDS, StoredArray, Window, as_text, in_memory, require_room
+from ipotts.io._foreign import read_head
+from ipotts.io._stored import (
+    ARRAY_NAME,
+    NUMBER_KINDS,
+    StoredArray,
+    Window,
+    as_text,
+    in_memory,
+    require_room,
+)
 
 _NUMBER_CLASSES = ("double", "single", "logical", "int", "uint")
+_LARGEST = 2**31  # bytes in one variable of a version 5 file
 
 
-def list_v5(path: Path) -> dict[str, StoredArray]:
+def list_arrays(path: Path) -> dict[str, StoredArray]:
+    """The file's arrays of numbers."""
+    return _list_v73(path) if read_head(path).startswith(b"MATLAB 7.3") else _list_v5(path)
+
+
+def can_hold(suffix: str, shape: tuple[int, ...], n_channels: int) -> bool:
+    """Whether the array fits as 64-bit floats."""
+    return 8 * n_channels * math.prod(shape) <= _LARGEST
+
+
+def write(path: Path, array: StoredArray, like: DTypeLike | None) -> tuple[str, ...]:
+    """Write a compressed file of version 5."""
+    from scipy.io import savemat
+
+    savemat(path, {ARRAY_NAME: array[...]}, appendmat=False, do_compression=True)
+    return ()
+
+
+def _list_v5(path: Path) -> dict[str, StoredArray]:
     """The arrays of a file of version 7 or earlier, which has to be read whole."""
     from scipy.io import loadmat, whosmat
 
@@ -23,7 +53,7 @@ def list_v5(path: Path) -> dict[str, StoredArray]:
     return {name: in_memory(path, array) for name, array in _flatten(variables)}
 
 
-def list_v73(path: Path) -> dict[str, StoredArray]:
+def _list_v73(path: Path) -> dict[str, StoredArray]:
     """The arrays of a version 7.3 file: HDF5, with the axes in reverse order."""
     import h5py
 

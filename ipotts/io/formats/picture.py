@@ -6,8 +6,13 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import DTypeLike
 from PIL import ExifTags, Image, ImageOps, PngImagePlugin
 
+from ipotts.io._axes import channels_last
+from ipotts.io._foreign import read_head
+from ipotts.io._quantize import quantize
+from ipotts.io._scale import scaled
 from ipotts.io._stored import StoredArray, in_memory, require_room
 
 _FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "GIF", "WEBP", "PPM")
@@ -18,14 +23,21 @@ TURNED_NOTE = "turned the picture upright, as its EXIF orientation says"
 
 
 def list_arrays(path: Path) -> dict[str, StoredArray]:
-    """The picture, upright, with its transparent pixels masked."""
-    notes = []
+    """The file's one picture."""
     with _opened(path) as picture:
         if getattr(picture, "n_frames", 1) > 1 and picture.format != "MPO":  # MPO: a JPEG's extras
             raise ValueError("it holds several frames; save them as a grey or RGB TIFF stack")
+    return {"": read_frame(path, 0)}
+
+
+def read_frame(path: Path, number: int) -> StoredArray:
+    """A picture, upright, with its transparent pixels masked."""
+    notes = []
+    with _opened(path) as picture:
+        picture.seek(number)
         paletted = picture.mode in ("P", "PA")
         orientation = picture.getexif().get(ExifTags.Base.Orientation, 1)
-        deep = _decode_deep(path)
+        deep = _decode_deep(path, picture)
         pixels = _decode(picture) if deep is None else upright(deep, orientation)
     if orientation in TURNED:
         notes.append(TURNED_NOTE)
@@ -33,8 +45,20 @@ def list_arrays(path: Path) -> dict[str, StoredArray]:
         pixels = apply_alpha(pixels[..., :-1], pixels[..., -1:], notes)
     if pixels.ndim == 3 and (pixels.shape[-1] == 1 or (paletted and is_grey(pixels))):
         pixels = pixels[..., 0]
-    channel_axis = 2 if pixels.ndim == 3 else None
-    return {"": in_memory(path, pixels, channel_axis=channel_axis, notes=tuple(notes))}
+    return scaled(in_memory(path, pixels, notes=tuple(notes)), "YXC"[: pixels.ndim], {})
+
+
+def can_hold(suffix: str, shape: tuple[int, ...], n_channels: int) -> bool:
+    """A picture is grey or RGB."""
+    return len(shape) == 2 and n_channels in (1, 3)
+
+
+def write(path: Path, array: StoredArray, like: DTypeLike | None) -> tuple[str, ...]:
+    """Round the values to the format's bits, and say how."""
+    most_bits = 16 if path.suffix.lower() == ".png" else 8
+    pixels, notes = quantize(channels_last(array), like, most_bits)
+    _write_pixels(path, pixels, "; ".join(notes))
+    return notes
 
 
 @contextmanager
@@ -74,7 +98,7 @@ def is_grey(pixels: np.ndarray) -> bool:
     return bool((np.asarray(pixels) == np.asarray(pixels)[..., :1]).all())
 
 
-def write_picture(path: Path, pixels: np.ndarray, comment: str) -> None:
+def _write_pixels(path: Path, pixels: np.ndarray, comment: str) -> None:
     """Write 8-bit or 16-bit pixels, channels last, in the format of the extension."""
     if path.suffix.lower() != ".png":
         Image.fromarray(pixels).save(path, quality=_JPEG_QUALITY, subsampling=0, comment=comment)
@@ -100,11 +124,16 @@ def _decode(picture: Image.Image) -> np.ndarray:
     return np.asarray(picture)
 
 
-def _decode_deep(path: Path) -> np.ndarray | None:
-    """The pixels of a PNG with 16 bits in each of several channels, of which Pillow keeps 8."""
-    with path.open("rb") as file:
-        head = file.read(26)
-    if not (head.startswith(b"\x89PNG") and head[24] == 16 and head[25] != 0):  # depth, colour type
+def _decode_deep(path: Path, picture: Image.Image) -> np.ndarray | None:
+    """The pixels of a PNG that Pillow would misread.
+
+    It keeps 8 of the 16 bits of colour, and sees a transparent grey only at a depth of 8.
+    """
+    if picture.format != "PNG":
+        return None
+    depth, colour_type = read_head(path)[24:26]
+    has_grey_key = colour_type == 0 and depth != 8 and "transparency" in picture.info
+    if not (has_grey_key or (depth == 16 and colour_type != 0)):
         return None
     from imagecodecs import png_decode
 

@@ -1,6 +1,7 @@
 """Tell a table's titles, header and footer from its rows of data."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,6 +10,7 @@ from ipotts.io.tables.text import SPACE, Row
 
 _SAMPLE = 200  # rows that decide which columns hold numbers
 _LONGEST_PREAMBLE = 1000
+_MOST_HEADERS = 3  # as in name, unit and comment
 _SUMMARY = re.compile(
     r"(grand )?(totals?|sum|summe|gesamt|mean|average|avg|median|min|max|std|count)\W*", re.I
 )
@@ -81,7 +83,7 @@ class _Layout:
 
     def is_prose(self, cells: list[str]) -> bool:
         """Whether the row is words where data have numbers, and not just data with a bad cell."""
-        if self.starts_with_digit and re.fullmatch(r"[^A-Za-z]*\d[^A-Za-z]*", cells[0]):
+        if self.starts_with_digit and _has_digits_but_no_letters(cells[0]):
             return False
         values = self.values(cells)
         if any(map(_DAMAGED.fullmatch, values)):
@@ -123,6 +125,12 @@ class _Layout:
         return stop
 
 
+def _has_digits_but_no_letters(cell: str) -> bool:
+    """Whether the cell is like a number, a date or a time, with letters of no script."""
+    text = unicodedata.normalize("NFKC", cell)
+    return any(map(str.isdigit, text)) and not any(map(str.isalpha, text))
+
+
 def _has_dashes_for_units(body: Sequence[Row]) -> bool:
     """Whether the first row is only dashes, which no later row uses for a missing value."""
     if len(body) < 2 or set(body[0].cells) - {""} != {"-"}:
@@ -140,19 +148,29 @@ def _is_default_pandas_header(rows: Sequence[Row]) -> bool:
 def _headers(
     above: Sequence[Row], width: int, delimiter: str, exact: bool = False
 ) -> list[list[str]]:
-    found = []
+    found: list[list[str]] = []
+    partial: list[list[str]] = []  # rows of units, which leave out the columns that have none
     for row in reversed(above):
         names = [" ".join(cell.split()) for cell in row.cells[: _length(row.cells)]]
         if delimiter == SPACE and len(names) != width:
             names = re.findall(r"[^\s(\[]+(?: [(\[][^)\]]*[)\]])?", " ".join(names))
         fits = len(names) == width or (len(names) > width and delimiter != SPACE and not exact)
+        is_padded = len(row.cells) >= width or all(map(_UNIT.fullmatch, names))
+        if not (fits or found or exact) and len(names) < width and (is_padded or not partial):
+            # Between spaces, it is not known to which columns the units belong.
+            partial.append([""] * width if delimiter == SPACE else (names + [""] * width)[:width])
+            continue
         if not fits or (exact and any(map(is_number, names))):
             break
         found.append(names)
+    if partial and found:
+        return [found[0], *partial]
+    if partial and len(above[-1].cells) >= width and _length(above[-1].cells) > 1:
+        found = partial[:1]  # the last columns have no name
     units = len(found) > 1 and all(map(_UNIT.fullmatch, found[0]))
     if units and (width > 1 or found[0][0][0] in "([") and all(found[1]):
         found[:2] = found[1], found[0]
-    return found[:2]
+    return found[:_MOST_HEADERS]
 
 
 def _check_widths(body: Sequence[Row], width: int, delimiter: str) -> None:

@@ -1,5 +1,6 @@
 """Text tables of numbers: traces, angles, point-spread functions."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 from os import PathLike
@@ -7,14 +8,18 @@ from pathlib import Path
 
 import numpy as np
 
+from ipotts.io._foreign import refuse_foreign
 from ipotts.io._stored import FileError, reading
 from ipotts.io.tables.header import Parts, divide
+from ipotts.io.tables.lists import bracketed
 from ipotts.io.tables.numbers import is_missing, is_number, is_text, parse, proven_mark, readings
 from ipotts.io.tables.text import decode, split_rows
 from ipotts.runtime.memory import require_memory
 
 _MEMORY_PER_BYTE = 60  # a short row costs a few hundred bytes as Python strings and lists
 _SAMPLE = 1000  # rows searched for the decimal mark of the other columns
+# A number with a bracket, a label or a stop attached, such as `[1.5`, `depth: 1.5` or `2.5;`.
+_ENTANGLED = re.compile(r"(.*[\[({=]|\D*:)\s*[-+]?[\d.][\d.eE+-]*|[-+]?[\d.][\d.eE+-]*[\])};.]+")
 
 
 class Table:
@@ -78,6 +83,11 @@ class Table:
             self.notes += (note,)
         return values
 
+    def heading(self, column: str | int) -> str:
+        """All that stands above a column, such as its name and its unit."""
+        place = self.find(column)
+        return " ".join(row[place] for row in self._parts.headers if place < len(row)).strip()
+
     def numeric_columns(self) -> list[int]:
         """The positions of the columns that hold mostly numbers."""
         filled = (
@@ -95,6 +105,11 @@ class Table:
         places = self.numeric_columns() or [0]
         # An empty column inside a matrix is missing data, and keeps its place.
         places = list(range(places[0] + self._has_row_numbers(), places[-1] + 1))
+        for place in (
+            {places[0] - 1, places[-1] + 1} & set(range(len(self.names))) if places else ()
+        ):
+            if _ENTANGLED.fullmatch(self._cells(place)[0]):
+                self.column(place)  # names the cell, which would otherwise be lost as text
         matrix = np.column_stack([self.column(place) for place in places])
         return matrix.ravel() if 1 in matrix.shape else matrix
 
@@ -152,9 +167,12 @@ def read_table(
         raise ValueError(f"`decimal` must be '.' or ',', got {decimal!r}")
     if delimiter is not None and len(delimiter) != 1:
         raise ValueError(f"`delimiter` must be one character, got {delimiter!r}")
+    refuse_foreign(path)
     require_memory(_MEMORY_PER_BYTE * path.stat().st_size, f"{path} as text", "save it as .npy")
     with reading(path):
         text, guessed = decode(path.read_bytes(), encoding)
+        if decimal != "," and (parts := bracketed(text)):
+            return Table(path, parts, ",", ".")
         rows, comments, delimiter = split_rows(text, delimiter, decimal)
         table = Table(path, divide(rows, comments, delimiter), delimiter, decimal)
     if guessed and not "".join(table.names).isascii():

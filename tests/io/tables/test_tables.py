@@ -50,6 +50,60 @@ def test_layouts(tmp_path, layout):
     np.testing.assert_array_equal(table(tmp_path, LAYOUTS[layout]).column("depth"), DEPTH)
 
 
+@pytest.mark.parametrize(
+    "head",
+    [
+        "time,depth,site\ns,m,",
+        "time,depth,site\ns,m",
+        "time,depth,site\n,m,",
+        "time,depth,site\nseconds,,",
+        "time,depth,site\n[s],[m],\nsince start,below ground,",
+        "Well 7,,\ntime,depth,site\nseconds,metres,",
+        "time,depth,",
+        "Канал 1,depth,место",
+        "通道1,depth,地点",
+        "κανάλι 1,depth,θέση",
+        "قناة 1,depth,موقع",
+        "№1,depth,site",
+    ],
+)
+@pytest.mark.parametrize("delimiter", [",", ";", "\t"])
+def test_headers_with_units_left_out_and_in_any_script(tmp_path, head, delimiter):
+    read = table(tmp_path, f"{head}\n0,1.5,A\n1,2.5,A\n2,3.5,B\n".replace(",", delimiter))
+    assert read.column("depth").tolist() == [1.5, 2.5, 3.5]
+    assert read.names[1] == "depth"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "[1.5, 2, nan, -4e1]",
+        "(1.5,2,None,-40,)\n",
+        "{1.5, 2, NaN, -40}",
+        "[  1.5   2.    nan\n -40. ]",
+        "array([  1.5,   2. ,   nan,\n       -40. ], dtype=float32)",
+        "[np.float64(1.5), np.int64(2), np.float64(nan), np.float64(-40.0)]",
+        "[\r\n  1.5,\r\n  2,\r\n  null,\r\n  -40\r\n]\r\n",
+        '{"depth": [1.5, 2, null, -40]}',
+        "['1.5', '2', '', '-40']",
+        "x = [1.5; 2; NaN; -40];",
+        "depth <- c(1.5, 2, NA, -40)",
+        "Well 7\n# in metres (m)\n[1.5, 2, nan, -40]  # 4 values",
+        "[[1.5], [2], [nan], [-40]]",
+        "[1.5]\n[2]\n[nan]\n[-40]",
+    ],
+)
+def test_list_in_brackets_keeps_its_ends(tmp_path, text):
+    np.testing.assert_array_equal(table(tmp_path, text).matrix(), [1.5, 2, np.nan, -40])
+
+
+@pytest.mark.parametrize(
+    "text", ["[[1, 2, 3], [4, 5, 6]]", "[[1 2 3]\n [4 5 6]]", "[1 2 3; 4 5 6]", "(1,2,3)\n(4,5,6)"]
+)
+def test_list_of_lists_is_a_matrix(tmp_path, text):
+    assert table(tmp_path, text).matrix().tolist() == [[1, 2, 3], [4, 5, 6]]
+
+
 def test_first_dash_is_a_missing_value_where_later_ones_are(tmp_path):
     values = table(tmp_path, "depth\n-\n1.5\n-\n2.5\n").column(0)
     np.testing.assert_array_equal(values, [np.nan, 1.5, np.nan, 2.5])
@@ -65,6 +119,12 @@ def test_first_dash_is_a_missing_value_where_later_ones_are(tmp_path):
         ("1,5\n7,5\n3,2\n", "one number or two"),
         ("a;b\n1;1.234\n2;2.345\n", "decimals or grouped"),
         ("a,b\n", "no numbers"),
+        ("[0 1 2 ... 997 998 999]", "shortened"),
+        ("[1, 2,\n oops, 4]", "line 2.*'oops'"),
+        ("[[1, 2],\n [3]]", "line 2 has a list of 1"),
+        ("[1.5, 2.5, 3.5, 4.5", r"'\[1.5' is no number"),
+        ("depth: 1.5, 2.5, 3.5, 4.5", "'depth: 1.5' is no number"),
+        ("1.5, 2.5, 3.5, 4.5]", r"'4.5\]' is no number"),
     ],
 )
 def test_doubt_is_an_error_that_names_the_place(tmp_path, text, cause):
