@@ -50,7 +50,7 @@ def process_image(
         return
     refuse_stack_options(scheduler, resume, "`per_slice`")
     run.outputs.check_shape((len(numbers), *stored.shape[1:]), axis)
-    if is_stack and "spacing" not in settings and (spacing := stored.attrs.get("voxel_size")):
+    if is_stack and "spacing" not in settings and (spacing := stored.spacing):
         settings["spacing"] = (spacing[0] * abs(numbers.step), *spacing[1:])
         run.say(f"took the file's voxel size, {' x '.join(f'{s:g}' for s in settings['spacing'])}")
     values, notes = mask_missing(stored[slices or ...])
