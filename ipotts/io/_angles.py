@@ -56,8 +56,8 @@ def _from_table(path: Path, table: Table) -> tuple[np.ndarray, tuple[str, ...]]:
         places = places[1:]  # the index that pandas writes
     if len(places) > 1:
         raise FileError(
-            f"cannot tell which column of {path} holds the angles: "
-            f"{', '.join(table.names[place] for place in places)}; head that one alone 'angle'"
+            f"{path} is not a list of angles, and of its columns none alone is named like them: "
+            f"{', '.join(table.names[place] for place in places)}; name the right one 'angle'"
         )
     angles, notes = table.column(places[0]), table.notes
     if len(numeric) > 1:

@@ -59,7 +59,7 @@ def write_array(
 def check_format(path: Path, shape: tuple[int, ...] | None, channel_axis: int | None) -> None:
     """Refuse an extension that is unknown, or whose format cannot hold an array of `shape`."""
     chosen = format_to_write(path)
-    can_hold = getattr(chosen.module, "can_hold", None)  # importing it finds a missing library
+    can_hold = getattr(chosen.module, "can_hold", None)
     if path.is_dir() and not chosen.markers:
         raise ValueError(f"{path} is a folder")
     if path.is_dir() and not chosen.owns_folder(path) and any(path.iterdir()):

@@ -31,6 +31,7 @@ class Format:
         writes: The extensions of outputs.
         markers: For a format that is a folder, the files of which it holds one.
         marks_channels: Whether an axis that is not marked as channels is known to be none.
+        extra: The library that it needs and that a plain install lacks.
     """
 
     name: str
@@ -39,9 +40,19 @@ class Format:
     writes: tuple[str, ...] = ()
     markers: tuple[str, ...] = ()
     marks_channels: bool = False
+    extra: str | None = None
 
     @property
     def module(self) -> ModuleType:
+        """The format's module, or an error that says how to install its library."""
+        try:
+            if self.extra:
+                import_module(self.extra)
+        except ImportError as error:
+            raise ImportError(
+                f"this format needs {self.extra}, which is not installed; "
+                f"run: pip install {self.extra}"
+            ) from error
         return import_module(f"{__name__}.{self.name}")
 
     def owns_folder(self, path: Path) -> bool:
@@ -53,6 +64,7 @@ _TIFFS = (".tif", ".tiff", ".ome.tif", ".ome.tiff")
 _PICTURES = (".png", ".jpg", ".jpeg")
 _HDF5 = (".h5", ".hdf5")
 _MRC = (".mrc", ".mrcs", ".rec", ".st", ".ali")
+_ZARR_FILES = ("zarr.json", ".zarray", ".zgroup")
 _NIFTI = (".nii", ".nii.gz")
 _TEXT = Format("text", writes=(".csv", ".tsv", ".txt"))
 _FOLDER = Format("folder", marks_channels=True)
@@ -65,9 +77,9 @@ FORMATS = (
     Format("npz", rb"PK\x03\x04|PK\x05\x06", writes=(".npz",)),
     Format("matlab", rb"MATLAB (5\.0|7\.3) MAT-file", (".mat",), (".mat",)),
     Format("hdf5", rb"\x89HDF\r\n\x1a\n", (*_HDF5, ".hdf", ".nxs", ".nx"), _HDF5),
-    Format("zarr", writes=(".zarr", ".ome.zarr"), markers=("zarr.json", ".zarray", ".zgroup")),
-    Format("mrc", rb".{208}MAP [\x44\x11\0][\x44\x41\x11\0]\0\0", _MRC, (".mrc",)),
-    Format("nifti", reads=_NIFTI, writes=_NIFTI),
+    Format("zarr", writes=(".zarr", ".ome.zarr"), markers=_ZARR_FILES, extra="zarr"),
+    Format("mrc", rb".{208}MAP ..\0\0", _MRC, (".mrc",), extra="mrcfile"),
+    Format("nifti", reads=_NIFTI, writes=_NIFTI, extra="nibabel"),
     _TEXT,
     _FOLDER,
 )

@@ -6,11 +6,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import mrcfile
 import numpy as np
 from numpy.typing import DTypeLike
 
 from ipotts.io._axes import arranged, as_written, in_order, letters_of
-from ipotts.io._extras import optional_library
 from ipotts.io._parts import blocks, copy_into, exact_type
 from ipotts.io._scale import (
     from_own_label,
@@ -21,8 +21,6 @@ from ipotts.io._scale import (
     sizes_of,
 )
 from ipotts.io._stored import StoredArray, read_mapped
-
-mrcfile = optional_library("mrcfile", "MRC")
 
 _TYPES = ("i1", "i2", "u2", "f4")
 _IMOD_STAMP = 1146047817

@@ -5,12 +5,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import nibabel
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 from numpy.typing import DTypeLike
 
 from ipotts.io._axes import UNKNOWN, arranged, as_written, letters_of
-from ipotts.io._extras import optional_library
 from ipotts.io._parts import blocks
 from ipotts.io._scale import (
     SCALE_NOTES,
@@ -23,8 +23,6 @@ from ipotts.io._scale import (
 )
 from ipotts.io._stored import StoredArray, Window
 from ipotts.io._units import length_unit
-
-nibabel = optional_library("nibabel", "NIfTI")
 
 _ORDER = "XYZTC"
 _UNITS = {"m": "meter", "mm": "mm", "µm": "micron"}

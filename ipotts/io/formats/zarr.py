@@ -8,17 +8,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import zarr
 from numpy.typing import DTypeLike
 
 from ipotts.io._axes import are_known, arranged, from_names, in_order, letters_of
-from ipotts.io._extras import optional_library
 from ipotts.io._parts import copy_into
 from ipotts.io._scale import AXES_KEY, from_own_attributes, known_unit, own_attributes, scaled
 from ipotts.io._stored import NUMBER_KINDS, SECONDARY, StoredArray, Window, keep_attributes
 from ipotts.io._suffix import full_suffix
 from ipotts.io.formats import ome_zarr
-
-zarr = optional_library("zarr", "Zarr")
 
 
 def library() -> Any:

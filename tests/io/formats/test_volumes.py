@@ -89,12 +89,11 @@ def test_nibabel_reads_the_output(tmp_path, name):
 
 
 @pytest.mark.parametrize(
-    ("name", "module", "library"),
-    [("a.mrc", "mrc", "mrcfile"), ("a.nii", "nifti", "nibabel"), ("a.zarr", "zarr", "zarr")],
+    ("name", "library"),
+    [("a.mrc", "mrcfile"), ("a.nii", "nibabel"), ("a.zarr", "zarr")],
 )
-def test_missing_library_gives_the_install_command(tmp_path, monkeypatch, name, module, library):
+def test_missing_library_gives_the_install_command(tmp_path, monkeypatch, name, library):
     io.write_array(tmp_path / name, VALUES)
-    monkeypatch.delitem(sys.modules, f"ipotts.io.formats.{module}")
     monkeypatch.setitem(sys.modules, library, None)
     for call in (io.read_image, lambda path: io.write_array(path, VALUES)):
         with pytest.raises(ImportError, match=f"pip install {library}"):
