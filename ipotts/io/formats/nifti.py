@@ -33,7 +33,7 @@ _LONGEST_AXIS = 2**15 - 1  # of version 1, which more programs read
 
 def list_arrays(path: Path) -> dict[str, StoredArray]:
     """The volume, with the header's slope and intercept applied to its values."""
-    image = nibabel.load(path)
+    image: Any = nibabel.load(path)
     header, shape = image.header, tuple(map(int, image.shape[::-1]))
     if path.suffix.lower() != ".gz":
         end = image.dataobj.offset + np.prod(shape, dtype=float) * image.get_data_dtype().itemsize
@@ -102,7 +102,8 @@ def _is_placed(image: Any) -> bool:
 
 
 def _read(path: Path, ndim: int, window: Window) -> np.ndarray:
-    block = np.asarray(nibabel.load(path).dataobj[window[:ndim][::-1]]).T
+    image: Any = nibabel.load(path)
+    block = np.asarray(image.dataobj[window[:ndim][::-1]]).T
     if block.dtype.names:
         return structured_to_unstructured(block)[(slice(None),) * ndim + window[ndim:]]
     return block

@@ -35,7 +35,9 @@ def list_arrays(path: Path) -> dict[str, StoredArray]:
         for name, item in members.items()
         if isinstance(item, zarr.Array) and item.dtype.kind in NUMBER_KINDS
     }
-    groups = {name: item.attrs for name, item in members.items() if isinstance(item, zarr.Group)}
+    groups: dict[str, Mapping[str, Any]] = {
+        name: item.attrs for name, item in members.items() if isinstance(item, zarr.Group)
+    }
     if not groups:  # it may be one level of an image
         groups = {"..": _group_attributes(path.resolve().parent)}
     for group, attributes in groups.items():
@@ -127,4 +129,4 @@ def _refuse_pickles(path: Path) -> None:
 
 
 def _read(path: Path, window: Window) -> np.ndarray:
-    return zarr.open_array(path, mode="r")[window]
+    return np.asarray(zarr.open_array(path, mode="r")[window])

@@ -16,6 +16,7 @@ _OPENING = re.compile(
     (?:[A-Za-z][\w.]*)?(?=[\[({])""",
     re.VERBOSE,
 )
+_NOT_A_LIST = re.compile(r"[,;\t] *[-+.\d]+ *[,;\t\n]")  # a row of a table, where titles may be
 _TOKEN = re.compile(r"[\[\](){};,\n]|[^\s\[\](){};,]+")
 _OPENS, _CLOSES = ("[", "(", "{"), ("]", ")", "}")
 
@@ -28,7 +29,7 @@ def bracketed(text: str) -> Parts | None:
     if not text.rstrip().rstrip(";,'").endswith(_CLOSES):
         return None
     text = _KEYWORDS.sub("", _SCALAR.sub(r"\1", text))
-    if not (opening := _OPENING.match(text)):
+    if not (opening := _OPENING.match(text)) or _NOT_A_LIST.search(text, 0, opening.end()):
         return None
     groups = _groups(text[opening.end() :], 1 + opening[0].count("\n"))
     cells = [cell for group in groups or () for _, cell in group]
@@ -36,6 +37,8 @@ def bracketed(text: str) -> Parts | None:
         return None
     if "..." in cells or "…" in cells:
         raise ValueError("its list was shortened with '...' when printed; save all of the values")
+    if len(groups) == len(cells) > 1 and text[opening.end()] == "(":
+        return None  # a column in which spreadsheets put negative numbers in parentheses
     if len(groups) == 1:
         return Parts([], [Row(line, [cell]) for line, cell in groups[0]], 1, [])
     rows = [Row(group[0][0], [cell for _, cell in group]) for group in groups]

@@ -104,6 +104,13 @@ def test_list_of_lists_is_a_matrix(tmp_path, text):
     assert table(tmp_path, text).matrix().tolist() == [[1, 2, 3], [4, 5, 6]]
 
 
+def test_table_that_ends_in_brackets_is_no_list(tmp_path):
+    assert table(tmp_path, "site,depth\nA,1.5\nB,2.5\n[1]\n").column("depth")[:2].tolist() == [
+        1.5,
+        2.5,
+    ]
+
+
 def test_first_dash_is_a_missing_value_where_later_ones_are(tmp_path):
     values = table(tmp_path, "depth\n-\n1.5\n-\n2.5\n").column(0)
     np.testing.assert_array_equal(values, [np.nan, 1.5, np.nan, 2.5])
@@ -119,6 +126,7 @@ def test_first_dash_is_a_missing_value_where_later_ones_are(tmp_path):
         ("1,5\n7,5\n3,2\n", "one number or two"),
         ("a;b\n1;1.234\n2;2.345\n", "decimals or grouped"),
         ("a,b\n", "no numbers"),
+        ("(1.5)\n(2.5)\n", "no numbers"),
         ("[0 1 2 ... 997 998 999]", "shortened"),
         ("[1, 2,\n oops, 4]", "line 2.*'oops'"),
         ("[[1, 2],\n [3]]", "line 2 has a list of 1"),
