@@ -35,6 +35,7 @@ class Operator(ABC):
     """Whether `_forward` and `_adjoint` take CuPy arrays. If not, these go through the host."""
     has_exact_adjoint: bool = False
     """Whether the adjoint is known to be right. If not, `reconstruct` runs a `dot_test`."""
+    _rearranges = False  # whether it only moves entries, so that its adjoint is its inverse
     _takes_stacks = False  # whether `_forward` and `_adjoint` broadcast over a leading axis
 
     __array_ufunc__ = None  # so that `matrix @ op` comes here, and not to NumPy
@@ -63,7 +64,9 @@ class Operator(ABC):
 
     def __matmul__(self, other: Any) -> Any:
         """Compose with another operator, which acts first, or apply to an image."""
-        return _Product(self, other) if isinstance(other, Operator) else self(other)
+        from ipotts.operators._product import compose
+
+        return compose(self, other) if isinstance(other, Operator) else self(other)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__.lstrip('_')}({self.domain_shape} -> {self.range_shape})"
@@ -128,40 +131,14 @@ class Operator(ABC):
     def _coarsened(self) -> tuple["Operator", Map] | None:
         """The operator on pixels twice as wide, and the map that averages data to match.
 
-        The coarse image has the same centre. None means that there is no such form.
+        The coarse image has the same centre and half the sizes, rounded down. Both operators need
+        a `preconditioner`. None means that there is no such form.
         """
         return None
 
     def _outline(self, data: np.ndarray) -> np.ndarray | None:
         """A guess at where the object lies: 1 inside and 0 outside. None if `data` do not tell."""
         return None
-
-
-class _Product(Operator):
-    """`outer(inner(x))`. Shapes that differ only in flattening are matched up."""
-
-    def __init__(self, outer: Operator, inner: Operator) -> None:
-        ends = inner.range_shape, outer.domain_shape
-        flattened = 1 in map(len, ends) and np.prod(ends[0]) == np.prod(ends[1])
-        if ends[0] != ends[1] and not flattened:
-            raise ValueError(f"cannot compose {outer!r} @ {inner!r}: {ends[0]} is not {ends[1]}")
-        if inner.is_complex:
-            raise ValueError(f"cannot compose {outer!r} @ {inner!r}: images must be real")
-        self._outer, self._inner = outer, inner
-        self.domain_shape, self.range_shape = inner.domain_shape, outer.range_shape
-        self.is_complex = outer.is_complex
-        self.has_exact_adjoint = outer.has_exact_adjoint and inner.has_exact_adjoint
-        self.runs_on_device = outer.runs_on_device or inner.runs_on_device
-
-    def _forward(self, image: Array) -> Array:
-        return self._outer(self._inner(image).reshape(self._outer.domain_shape))
-
-    def _adjoint(self, data: Array) -> Array:
-        return self._inner.adjoint(self._outer.adjoint(data).reshape(self._inner.range_shape))
-
-    def gram_diagonal(self, weights: np.ndarray) -> np.ndarray:
-        between = self._outer.gram_diagonal(weights).reshape(self._inner.range_shape)
-        return self._inner.gram_diagonal(between)
 
 
 def dot_test(operator: Any, *, seed: int = 0) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ipotts.operators._base import Map, Operator
 from ipotts.runtime.arrays import Array, ConstantArray, namespace, to_host
-from ipotts.runtime.checks import as_floats, as_shape
+from ipotts.runtime.checks import Shape, as_floats, as_shape
 from ipotts.runtime.transforms import transform
 
 
@@ -20,10 +20,22 @@ def _as_mask(mask: Any) -> np.ndarray:
     return values > 0
 
 
-class Identity(Operator):
+class Rearrangement(Operator):
+    """An operator that only moves entries, so that its adjoint is its inverse."""
+
+    runs_on_device = has_exact_adjoint = _rearranges = True
+
+    def gram_diagonal(self, weights: np.ndarray) -> np.ndarray:
+        return self._adjoint(weights)
+
+    def gram_is_diagonal(self) -> bool:
+        return True
+
+
+class Identity(Rearrangement):
     """The image itself: denoising and segmentation."""
 
-    runs_on_device = has_exact_adjoint = _takes_stacks = True
+    _takes_stacks = True
 
     def __init__(self, shape: int | Sequence[int]) -> None:
         self.domain_shape = self.range_shape = as_shape(shape)
@@ -37,8 +49,33 @@ class Identity(Operator):
     def gram_diagonal(self, weights: np.ndarray) -> np.ndarray:
         return weights
 
-    def gram_is_diagonal(self) -> bool:
-        return True
+
+class Reshape(Rearrangement):
+    """The same entries, in C order, in another shape."""
+
+    def __init__(self, domain_shape: Shape, range_shape: Shape) -> None:
+        self.domain_shape, self.range_shape = domain_shape, range_shape
+
+    def _forward(self, image: Array) -> Array:
+        return image.reshape(self.range_shape).copy()
+
+    def _adjoint(self, data: Array) -> Array:
+        return data.reshape(self.domain_shape).copy()
+
+
+class MoveAxis(Rearrangement):
+    """`numpy.moveaxis(image, source, destination)`."""
+
+    def __init__(self, shape: Shape, source: int, destination: int) -> None:
+        self._axes = source, destination
+        self.domain_shape = shape
+        self.range_shape = np.moveaxis(np.broadcast_to(0, shape), *self._axes).shape
+
+    def _forward(self, image: Array) -> Array:
+        return namespace(image).moveaxis(image, *self._axes).copy()
+
+    def _adjoint(self, data: Array) -> Array:
+        return namespace(data).moveaxis(data, *self._axes[::-1]).copy()
 
 
 class _Masked(Operator):

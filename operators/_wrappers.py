@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ipotts.operators._base import Map, Operator
+from ipotts.operators._sampling import Reshape
 from ipotts.runtime.checks import Shape, as_floats, as_shape
 
 
@@ -87,7 +88,7 @@ def as_operator(operator: Any, shape: int | Sequence[int] | None = None) -> Oper
         if shape not in (None, operator.domain_shape):
             if operator.domain_shape != (prod(shape),):
                 raise ValueError(f"shape is {shape}, but the operator is {operator!r}")
-            return operator @ as_operator(sparse.eye_array(prod(shape)), shape)
+            return operator @ Reshape(shape, operator.domain_shape)
         return operator
     if isinstance(operator, tuple | list) and len(operator) == 2 and all(map(callable, operator)):
         if shape is None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ipotts.operators import Identity, Operator, as_operator
+from ipotts.operators._sampling import MoveAxis
 from ipotts.runtime.arrays import Array, namespace, to_host
 from ipotts.runtime.checks import Shape, as_count, as_floats, as_shape
 
@@ -86,7 +87,7 @@ def arrange(data_shape: Shape, operator: Any, shape: Any, channel_axis: Any) -> 
         return Layout(operator, (data_shape[axis], *domain), data_shape, axis, place)
     if axis is not None and _fits(data_shape, expected) and len(domain) > 1:
         place = _image_axis(axis, len(data_shape), len(domain))
-        moving = _ChannelsBack(domain, place)
+        moving = MoveAxis((domain[place], *without(domain, place)), 0, place)
         return Layout(operator @ moving, moving.domain_shape, data_shape, None, place)
 
     hint = ""
@@ -130,22 +131,3 @@ def _image_axis(data_axis: int, data_ndim: int, image_ndim: int) -> int:
 
 def _fits(shape: Shape, expected: Shape) -> bool:
     return shape == expected or (1 in (len(shape), len(expected)) and prod(shape) == prod(expected))
-
-
-class _ChannelsBack(Operator):
-    """Moves the first axis to where an operator on all channels expects it."""
-
-    runs_on_device = has_exact_adjoint = True
-
-    def __init__(self, shape: Shape, axis: int) -> None:
-        self.domain_shape, self.range_shape = (shape[axis], *without(shape, axis)), shape
-        self._axis = axis
-
-    def _forward(self, image: Array) -> Array:
-        return namespace(image).moveaxis(image, 0, self._axis).copy()
-
-    def _adjoint(self, data: Array) -> Array:
-        return namespace(data).moveaxis(data, self._axis, 0).copy()
-
-    def gram_diagonal(self, weights: np.ndarray) -> np.ndarray:
-        return self._adjoint(weights)

@@ -52,7 +52,9 @@ class Problem:
     @property
     def is_scan(self) -> bool:
         """Whether the problem has a coarse form, as one channel through a projector has."""
-        return self.shape[0] == 1 and self.system.operator._coarsened() is not None
+        operator = self.system.operator
+        is_coarsened = self.shape[0] == 1 and operator._coarsened() is not None
+        return is_coarsened and operator.preconditioner(1.0) is not None
 
     def zeros(self, *leading: int) -> Array:
         """An image of zeros on the device of the data, or a stack of them."""

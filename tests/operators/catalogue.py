@@ -50,6 +50,11 @@ OPERATORS = {
     "fan wide": lambda: fan((12, 11), source=1.05, n_detectors=41, detector_spacing=2.5),
     "fan one bin": lambda: fan((5, 1), [10, 80], n_detectors=1),
     "product": lambda: Downsample((8, 6), 2) @ Blur.gaussian((8, 6), 0.8),
+    "masked data": lambda: Mask(_random(10, 12) < 0.8) @ Radon((8, 12), ANGLES),
+    "masked image": lambda: Radon((8, 11), ANGLES) @ Mask(_random(8, 11) < 0.8),
+    "two masks": lambda: Mask(_random(20) < 0.8) @ Mask(_random(4, 5) < 0.8),
+    "flat data": lambda: Identity(48) @ Blur.gaussian((8, 6), 0.8),
+    "flat image": lambda: as_operator(Blur.gaussian(12, 0.8), (3, 4)),
     "matrix": lambda: as_operator(_random(9, 12), (3, 4)),
     "mixed product": lambda: as_operator(_random(5, 12)) @ Blur.gaussian((3, 4), 0.5),
 }
