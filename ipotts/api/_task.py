@@ -15,7 +15,7 @@ from ipotts.model.neighborhood import make_neighborhood
 from ipotts.model.problem import Problem
 from ipotts.model.system import System
 from ipotts.runtime.arrays import Array, namespace, to_host
-from ipotts.runtime.checks import as_count, as_floats
+from ipotts.runtime.checks import as_checked_array, as_count, as_floats
 from ipotts.runtime.memory import require_memory
 
 _MOST_PIXELS = 2**31 - 1  # labels are 32-bit
@@ -121,9 +121,10 @@ def make_task(
 ) -> Task:
     """Check the user's arguments. `operator` is None for the identity."""
     chosen = check_loss(loss)
-    mask = np.ma.getmask(data) if isinstance(data, np.ndarray) else np.ma.nomask
     if hasattr(data, "shape") and isinstance(data.shape, tuple):
         require_memory(_BYTES_PER_DATUM * prod(data.shape), f"data of shape {data.shape}")
+    data = as_checked_array(data, "data")
+    mask = np.ma.getmask(data)
     values = as_floats(data, "data", allow_complex=operator is not None)
     if values.size == 0:
         raise ValueError(f"data are empty: their shape is {values.shape}")
@@ -171,7 +172,8 @@ def _check_weights(weights: Any, mask: Any, layout: Layout, axis: int | None) ->
     if weights is None and not mask.any():
         return None
     shape = layout.data_shape
-    values = to_host(as_floats(1.0 if weights is None else weights, "weights")).astype(float)
+    weights = as_checked_array(1.0 if weights is None else weights, "weights")
+    values = to_host(as_floats(weights, "weights")).astype(float)
     if isinstance(weights, np.ma.MaskedArray):
         values[np.ma.getmaskarray(weights)] = 0
     if not np.all(np.isfinite(values) & (values >= 0)):

@@ -16,6 +16,7 @@ from ipotts.convex._problem import check_gamma, float_type, make_model, make_pro
 from ipotts.convex._result import Partition, result_on_device_of
 from ipotts.convex._solver import Certificate
 from ipotts.runtime.arrays import on_device, to_host
+from ipotts.runtime.checks import as_checked_array
 from ipotts.runtime.device import place_for
 from ipotts.runtime.progress import progress_bar
 from ipotts.runtime.threads import using_workers
@@ -81,6 +82,7 @@ def segment(
         [0.5, 0.5, 9.5, 9.5]
     """
     check_run_options(tol, max_iter, callback)
+    image = as_checked_array(image, "image")
     place, original, image = place_for(device, image), image, to_host(image)
     pixels = make_pixels(image, channel_axis)
     given = None if means is None else _checked_means(means, pixels, n_labels)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ipotts.runtime.arrays import Array, on_device
+from ipotts.runtime.missing import as_array
 
 Shape = tuple[int, ...]
 
@@ -43,12 +44,23 @@ def as_number(value: Any, name: str, *, above: float | None = None) -> float:
     return float(value)
 
 
-def as_floats(values: Any, name: str, *, allow_complex: bool = False) -> Array:
-    """An array in single precision if `values` are in half or single, and otherwise in double."""
+def as_checked_array(values: Any, name: str) -> Array:
+    """`as_array`, with an error that names the argument."""
     try:
-        array = values if on_device(values) else np.asarray(values)
+        return as_array(values)
     except ValueError as error:
+        if not isinstance(values, list | tuple):
+            raise  # from computing a lazy array
         raise ValueError(f"{name} is not a rectangular array of numbers") from error
+
+
+def as_floats(values: Any, name: str, *, allow_complex: bool = False) -> Array:
+    """An array in single precision if `values` are in half or single, and otherwise in double.
+
+    A mask is dropped, so take that from `as_checked_array` first where it counts.
+    """
+    array = as_checked_array(values, name)
+    array = array if on_device(array) else np.asarray(array)
     kind, size = array.dtype.kind, array.dtype.itemsize
     if kind == "c" and allow_complex:
         return array.astype(np.complex64 if size == 8 else np.complex128, copy=False)
