@@ -1,25 +1,21 @@
 """Refuse work that cannot fit in memory, before any is allocated."""
 
 import os
-from pathlib import Path
+from functools import cache
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+from ipotts.runtime import cgroups
 
 
 class TooLargeError(MemoryError, ValueError):
     """A request needs more memory than the machine has."""
 
 
+@cache
 def memory_limit() -> float:
-    """Bytes of physical memory, or the container's limit if lower; infinite if unknown."""
-    limits = [float("inf")]
+    """Bytes of physical memory, or a container's or job's limit if lower; infinite if unknown."""
+    limits = [cgroups.memory_bytes()]
     if hasattr(os, "sysconf"):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for name in _CONTAINER_LIMITS:
-        try:
-            limits.append(int(Path(name).read_text()))
-        except (OSError, ValueError):
-            continue
     return min(limits)
 
 

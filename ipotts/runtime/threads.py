@@ -1,5 +1,6 @@
 """A thread pool for serial kernels that is safe under foreign threads and after a fork."""
 
+import math
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -9,6 +10,8 @@ from functools import cache
 from numbers import Integral
 from typing import Any
 
+from ipotts.runtime import cgroups
+
 # Work is counted in rough nanoseconds. Waking a thread for less than the first costs more than
 # it saves; a range longer than the second would delay Ctrl-C and balance badly.
 _LEAST_SHARED_WORK = 150_000
@@ -16,6 +19,7 @@ _MOST_WORK_PER_RANGE = 20_000_000
 _MOST_THREADS = 256
 
 _workers: ContextVar[int | None] = ContextVar("workers", default=None)
+_cpu_quota = cache(cgroups.cpu_quota)  # every call of a kernel asks
 
 
 @cache
@@ -28,9 +32,9 @@ if hasattr(os, "register_at_fork"):
 
 
 def available_cores() -> int:
-    """The number of cores that this process may run on."""
+    """The number of cores that this process may run on, and has the time to keep busy."""
     if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
+        return math.ceil(min(len(os.sched_getaffinity(0)), _cpu_quota()))
     return os.cpu_count() or 1
 
 
