@@ -40,13 +40,13 @@ def choose_solver(
     if solver is PrimalDual and model.relaxation == "tight" and not model.metric.is_linear:
         linear = '"simple" or "grid"' if model.metric.is_potts else '"grid"'
         advice = (
-            f"it has variables for {len(model.metric.pairs):,} pairs of labels, while relaxation "
+            f"it has variables for {model.metric.n_pairs:,} pairs of labels, while relaxation "
             f'{linear} is linear in the labels (solver "dykstra" stores no pairs, but visits them)'
         )
     # "auto" is held to the pairs' memory too: where they do not fit, visiting them takes too long.
     require_memory(prod(model.shape) * solver.bytes_per_pixel(model, tol), what, advice)
     if name == "auto" and model.relaxation == "tight" and not on_device:
-        many = len(model.metric.pairs) > _MOST_PAIRS_PER_LABEL * model.n_labels
+        many = model.metric.n_pairs > _MOST_PAIRS_PER_LABEL * model.n_labels
         return Dykstra if many else PrimalDual
     return solver
 

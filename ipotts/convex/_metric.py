@@ -1,6 +1,5 @@
 """The price σ_ij of a unit of interface between labels i and j."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -10,11 +9,11 @@ import numpy as np
 _ROUNDING = 1e-12  # relative slack in the axioms, for matrices that were computed
 
 
-@dataclass(frozen=True, eq=False)
 class Metric:
     """A checked `(labels, labels)` matrix of distances, and the structure that solvers exploit."""
 
-    matrix: np.ndarray
+    def __init__(self, matrix: np.ndarray) -> None:
+        self.matrix, self.n_labels = matrix, len(matrix)
 
     @cached_property
     def smallest(self) -> float:
@@ -45,7 +44,7 @@ class Metric:
     @property
     def is_linear(self) -> bool:
         """Whether σ_ij = smallest·|i − j|."""
-        return self.is_ordered and self.largest >= self.smallest * (len(self.matrix) - 1)
+        return self.is_ordered and self.largest >= self.smallest * (self.n_labels - 1)
 
     @cached_property
     def is_acute(self) -> bool:
@@ -59,25 +58,54 @@ class Metric:
         return np.argwhere(np.triu(self.matrix < _shortest_detours(self.matrix), 1)).copy()
 
     @property
+    def n_pairs(self) -> int:
+        """The number of `pairs`."""
+        return len(self.pairs)
+
+    @property
     def pair_distances(self) -> np.ndarray:
         """σ_ij for each of `pairs`."""
         return self.matrix[self.pairs[:, 0], self.pairs[:, 1]]
 
 
+class _Truncated(Metric):
+    """σ_ij = min(|i − j|, limit), whose size is known before any matrix is made."""
+
+    def __init__(self, n_labels: int, limit: float) -> None:
+        self.n_labels, self._limit = n_labels, limit
+        self.smallest = self.typical = min(1.0, limit) if n_labels > 1 else 1.0
+        self.largest = max(min(n_labels - 1.0, limit), self.smallest)
+        self.is_ordered = True
+        # Any other pair is as far apart as by way of a label between them.
+        self._pair_steps = [k for k in range(1, n_labels) if k == 1 or k > limit]
+
+    @cached_property
+    def matrix(self) -> np.ndarray:  # type: ignore[override]
+        return np.minimum(_index_distances(self.n_labels), self._limit)
+
+    @cached_property
+    def pairs(self) -> np.ndarray:
+        is_pair = np.isin(_index_distances(self.n_labels), self._pair_steps)
+        return np.argwhere(np.triu(is_pair)).copy()
+
+    @property
+    def n_pairs(self) -> int:
+        return sum(self.n_labels - k for k in self._pair_steps)
+
+
 def make_metric(interaction: Any, n_labels: int) -> Metric:
     """The metric that `interaction` names or spells out."""
-    ramp = _index_distances(n_labels)
     match interaction:
         case np.ndarray():
             pass
         case "potts":
-            return Metric(np.minimum(ramp, 1.0))
+            return _Truncated(n_labels, 1.0)
         case "linear":
-            return Metric(ramp)
+            return _Truncated(n_labels, np.inf)
         case (str() as name, limit) if name == "truncated":
             if not isinstance(limit, Real) or not float(limit) > 0:
                 raise ValueError(f"the truncation must be a positive number, got {limit!r}")
-            return Metric(np.minimum(ramp, float(limit)))
+            return _Truncated(n_labels, float(limit))
     try:
         matrix = np.array(interaction, dtype=float, order="C")
     except (TypeError, ValueError):

@@ -8,6 +8,7 @@ loops along the row.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import prod
 from numbers import Real
 from typing import Any
 
@@ -16,8 +17,11 @@ import numpy as np
 from ipotts.convex._metric import Metric, make_metric
 from ipotts.model.neighborhood import Neighborhood, make_neighborhood, relative_spacing
 from ipotts.runtime.arrays import to_host
+from ipotts.runtime.checks import as_checked_array
 
 RELAXATIONS = ("tight", "simple", "frobenius", "grid")
+# With more labels than pixels, their distances take more memory than their costs. This many fit.
+_LABELS_ON_ANY_GRID = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +49,7 @@ class Model:
     @property
     def n_labels(self) -> int:
         """The number of labels."""
-        return len(self.metric.matrix)
+        return self.metric.n_labels
 
     @cached_property
     def unit(self) -> float:
@@ -86,6 +90,7 @@ class LabelProblem:
 
 def real_array(values: Any, name: str) -> np.ndarray:
     """`values` as an array of real numbers, without a copy."""
+    values = as_checked_array(values, name)
     if np.ma.is_masked(values):
         raise ValueError(f"{name} has masked entries; fill them first")
     array = np.asarray(to_host(values))
@@ -123,6 +128,10 @@ def make_model(
     if relaxation not in RELAXATIONS:
         names = ", ".join(f'"{name}"' for name in RELAXATIONS)
         raise ValueError(f"relaxation must be one of {names}, got {relaxation!r}")
+    if n_labels > max(prod(shape), _LABELS_ON_ANY_GRID):
+        raise ValueError(
+            f"{n_labels:,} labels are more than the {prod(shape):,} pixels can use; give fewer"
+        )
     metric = make_metric(interaction, n_labels)
     if relaxation in ("simple", "frobenius") and not metric.is_potts:
         raise ValueError(

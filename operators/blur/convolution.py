@@ -71,14 +71,15 @@ class Blur(Operator):
         boundary: str = "reflect",
     ) -> Self:
         """The blur of `scipy.ndimage.gaussian_filter`; `sigma` in pixels, one or one per axis."""
-        return cls(shape, gaussian_psf(len(as_shape(shape)), sigma), boundary=boundary)
+        return cls(shape, gaussian_psf(as_shape(shape), sigma), boundary=boundary)
 
     @classmethod
     def motion(
         cls, shape: Sequence[int], length: float, angle: float = 0.0, *, boundary: str = "reflect"
     ) -> Self:
         """A straight streak of `length` pixels, `angle` degrees anticlockwise from horizontal."""
-        return cls(as_shape(shape, ndim=[2]), motion_psf(length, angle), boundary=boundary)
+        frame = as_shape(shape, ndim=[2])
+        return cls(frame, motion_psf(frame, length, angle), boundary=boundary)
 
     def crop(self, image: Array) -> Array:
         """The part of `image` that lies in the frame. Channels may come last or first."""

@@ -1,25 +1,29 @@
 """Common point-spread functions, each of odd size and unit sum."""
 
+import math
 from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
 
-from ipotts.runtime.checks import as_number
+from ipotts.runtime.checks import Shape, as_number
 from ipotts.runtime.memory import require_memory
 
 _GAUSSIAN_REACH = 4.0  # in standard deviations, as in scipy.ndimage
 _STREAK_SAMPLES_PER_PIXEL = 64
 _BYTES_PER_ENTRY = 200  # the PSF, and the spectra and padded images that it brings with it
+# In 2D, a Gaussian at the second limit has a sigma of over half the frame.
+_ENTRIES_FOR_ANY_FRAME, _MOST_ENTRIES_PER_PIXEL = 2**20, 25
 
 
-def gaussian_psf(ndim: int, sigma: float | Sequence[float]) -> np.ndarray:
-    """A sampled Gaussian. A `sigma` of zero leaves that axis sharp."""
+def gaussian_psf(shape: Shape, sigma: float | Sequence[float]) -> np.ndarray:
+    """A sampled Gaussian for a frame of `shape`. A `sigma` of zero leaves that axis sharp."""
+    ndim = len(shape)
     sigmas = [as_number(s, "sigma") for s in (sigma if np.iterable(sigma) else [sigma] * ndim)]
     if len(sigmas) != ndim or min(sigmas) < 0:
         raise ValueError(f"sigma must be one or {ndim} numbers, none negative, got {sigma!r}")
     radii = [int(_GAUSSIAN_REACH * s + 0.5) for s in sigmas]
-    require_memory(_BYTES_PER_ENTRY * np.prod([2.0 * r + 1 for r in radii]), f"sigma {sigma}")
+    _check_size(math.prod(2.0 * r + 1 for r in radii), shape, f"sigma {sigma}")
     profiles = [
         np.exp(-0.5 * (np.arange(-r, r + 1) / (s or 1)) ** 2)
         for r, s in zip(radii, sigmas, strict=True)
@@ -28,11 +32,12 @@ def gaussian_psf(ndim: int, sigma: float | Sequence[float]) -> np.ndarray:
     return psf / psf.sum()
 
 
-def motion_psf(length: float, angle: float) -> np.ndarray:
+def motion_psf(shape: Shape, length: float, angle: float) -> np.ndarray:
     """A streak whose brightness in each pixel is the time that it spends there."""
     length = as_number(length, "length", above=0)
     radians = np.deg2rad(as_number(angle, "angle"))
-    require_memory(_BYTES_PER_ENTRY * length * length, f"length {length:g}")
+    box = (length * abs(math.sin(radians)) + 1) * (length * abs(math.cos(radians)) + 1)
+    _check_size(max(box, length * _STREAK_SAMPLES_PER_PIXEL), shape, f"length {length:g}")
     samples = 2 * int(np.ceil(length * _STREAK_SAMPLES_PER_PIXEL / 2))
     along = (np.arange(samples) - (samples - 1) / 2) * (length / samples)
     pixels = np.rint(np.outer([-np.sin(radians), np.cos(radians)], along)).astype(int)
@@ -40,3 +45,13 @@ def motion_psf(length: float, angle: float) -> np.ndarray:
     psf = np.zeros(2 * radii.ravel() + 1)
     np.add.at(psf, tuple(pixels + radii), 1 / samples)
     return psf
+
+
+def _check_size(entries: float, shape: Shape, what: str) -> None:
+    """Refuse a PSF that is out of all proportion to the frame, before it is made."""
+    require_memory(_BYTES_PER_ENTRY * entries, what)
+    if entries > max(_ENTRIES_FOR_ANY_FRAME, _MOST_ENTRIES_PER_PIXEL * math.prod(shape)):
+        raise ValueError(
+            f"{what} blurs far beyond an image of shape {shape}, and would leave nothing to "
+            "recover; check that it is in pixels"
+        )

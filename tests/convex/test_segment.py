@@ -1,5 +1,7 @@
 """Segmentation with estimated or given means."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 
@@ -97,3 +99,17 @@ def test_max_iter_counts_all_rounds(photo):
 def test_bad_input_is_named(change, message):
     with pytest.raises(ValueError, match=message):
         segment(**{"image": np.zeros((3, 3)), "n_labels": 2} | change)
+
+
+@pytest.mark.parametrize(
+    ("side", "relaxation", "message"),
+    [(24, "tight", "more than the 576 pixels"), (24, "grid", "more than"), (200, "tight", "GiB")],
+)
+def test_absurdly_many_labels_are_refused_before_memory_is_taken(side, relaxation, message):
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match=message):
+            segment(np.eye(side), 20_000, relaxation=relaxation)
+        assert tracemalloc.get_traced_memory()[1] < 2**24
+    finally:
+        tracemalloc.stop()

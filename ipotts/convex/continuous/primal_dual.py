@@ -42,7 +42,7 @@ class PrimalDual(SaddleSolver):
 
     @classmethod
     def bytes_per_pixel(cls, model: Model, tol: float) -> float:
-        flows = 0 if dual_balls(model) else len(model.metric.pairs) * len(model.shape)
+        flows = 0 if dual_balls(model) else model.metric.n_pairs * len(model.shape)
         return super().bytes_per_pixel(model, tol) + flows * np.dtype(working_type(tol)).itemsize
 
     def iterate(self, last: bool) -> None:
