@@ -11,8 +11,8 @@ Array: TypeAlias = Any
 
 def on_device(array: Any) -> bool:
     """Whether `array` is a CuPy array. Never imports CuPy."""
-    cupy = sys.modules.get("cupy")
-    return cupy is not None and isinstance(array, cupy.ndarray)
+    # Another thread may be halfway through importing it.
+    return isinstance(array, getattr(sys.modules.get("cupy"), "ndarray", ()))
 
 
 def namespace(array: Any) -> Any:

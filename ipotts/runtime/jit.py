@@ -9,13 +9,24 @@ import numba
 import numpy as np
 
 _njit: Any = numba.njit  # its annotations leave out options that are used here
+_config: Any = numba.config
 
 # Lets loops vectorize, but keeps infinities and NaN meaningful.
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
 _MOST_UNROLLED = 4  # each length up to this is compiled anew
 
 
+class NoCompilerError(RuntimeError, ValueError):
+    """Numba's compiler is switched off, and the kernels use vector types that Python lacks."""
+
+
+def _refuse(*_: Any) -> None:
+    raise NoCompilerError("ipotts needs Numba's compiler; unset NUMBA_DISABLE_JIT")
+
+
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
+    if _config.DISABLE_JIT:
+        return _refuse
     jit = partial(_njit, nogil=True, error_model="numpy", **options)
     try:
         compiled = jit(cache=True)(function)

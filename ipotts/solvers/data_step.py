@@ -106,7 +106,9 @@ def least_squares(problem: Problem, steps: int) -> Array:
             break
         direction = gradient + size / previous * direction
         projected = system(direction)
-        length = size / dot(projected, projected)
+        if not (curvature := dot(projected, projected)) > 0:  # the gradient was rounding error
+            break
+        length = size / curvature
         add_scaled(image, length, direction, out=image)
         residual, previous = add_scaled(residual, -length, projected), size
     return image

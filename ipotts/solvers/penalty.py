@@ -66,6 +66,8 @@ class Penalty(Method):
                     if fixed
                     else surrogate.share(rho, epsilon)
                 )
+            if share >= 1 and problem.levels is not None and surrogate.distance > epsilon:
+                surrogate.break_ties(rho)
             yield Round(
                 surrogate.copies, share, surrogate.record(rho), surrogate.distance <= epsilon
             )

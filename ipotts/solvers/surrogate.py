@@ -8,7 +8,8 @@ import numpy as np
 from ipotts.model.losses.squares import sum_of_squares
 from ipotts.model.neighborhood import neighbor_slices
 from ipotts.model.problem import Problem
-from ipotts.runtime.arrays import Array, namespace
+from ipotts.refine.projection import nearest_levels
+from ipotts.runtime.arrays import Array, namespace, to_device_of, to_host
 from ipotts.runtime.sums import dot
 from ipotts.solvers.prox import Prox
 
@@ -83,6 +84,19 @@ class Surrogate:
             self._step_from(*origin, rho)
         self._previous = origin
 
+    def break_ties(self, rho: float) -> None:
+        """Give all copies the levels nearest to their mean, if that lowers P_ρ.
+
+        Copies that are split evenly between two levels pull each other only halfway, at any ρ.
+        """
+        host = self._problem.moved(np.empty(0, self._problem.dtype))
+        nearest = nearest_levels(host, to_host(self.copies).mean(axis=0))
+        before, copies = self.objective(rho), self.copies
+        image = to_device_of(nearest.paint(nearest.values), self.copies)
+        self._move_to(self._problem.zeros(len(self.copies)) + image)
+        if self.objective(rho) > before:
+            self._move_to(copies)
+
     def _step_from(self, copies: Array, residuals: Array, rho: float) -> None:
         system, count = self._problem.system, len(copies)
         stiffness = self.norm**2 / count + self._largest * rho
@@ -94,9 +108,12 @@ class Surrogate:
             targets[s] -= pull
             targets[t] += pull
         self._prox(targets, stiffness, targets)
-        self.copies, self._residuals = targets, self._residuals_of(targets)
-        self._fit = sum_of_squares(self._residuals) / count + self._boundary_price()
-        differences = (targets[s] - targets[t] for s, t in self._pairs)
+        self._move_to(targets)
+
+    def _move_to(self, copies: Array) -> None:
+        self.copies, self._residuals = copies, self._residuals_of(copies)
+        self._fit = sum_of_squares(self._residuals) / len(copies) + self._boundary_price()
+        differences = (copies[s] - copies[t] for s, t in self._pairs)
         self._distances = [dot(difference, difference) for difference in differences] or [0.0]
 
     def _residuals_of(self, copies: Array) -> Array:

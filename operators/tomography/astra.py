@@ -35,7 +35,7 @@ def _delete(manager: Any, projector: int) -> None:
 
 
 class Astra(Operator):
-    """Any ASTRA geometry: 2D on its CPU projectors, and with a GPU also cone beam.
+    """ASTRA's beam geometries: 2D on its CPU projectors, and with a GPU also cone beam.
 
     ASTRA computes in single precision, and its GPU back-projectors are only close to the adjoint.
 
@@ -57,6 +57,11 @@ class Astra(Operator):
             raise ValueError("projection_geometry must come from astra.create_proj_geom")
         if not isinstance(volume_geometry, dict) or "GridRowCount" not in volume_geometry:
             raise ValueError("volume_geometry must come from astra.create_vol_geom")
+        if projection_geometry["type"] == "sparse_matrix":  # ASTRA's own OpTomo fails on it
+            raise ValueError(
+                "a sparse_matrix geometry needs no projector; pass the matrix itself, as in "
+                'as_operator(astra.matrix.get(geometry["MatrixID"]), shape)'
+            )
         self._geometries = deepcopy((projection_geometry, volume_geometry))
         self.range_shape, self.domain_shape = (
             tuple(map(int, astra.geom_size(geometry))) for geometry in self._geometries

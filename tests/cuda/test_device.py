@@ -3,6 +3,7 @@
 import runpy
 import subprocess
 import sys
+import types
 from pathlib import Path
 
 import numpy as np
@@ -112,3 +113,8 @@ def test_each_gpu_gets_its_own_tables(fake_cupy):
     table, first, second = ConstantArray(np.ones(3)), fake_cupy.zeros(1), fake_cupy.zeros(1)
     second.device = type(first.device)(id=1)
     assert table.like(first) is table.like(first) is not table.like(second)
+
+
+def test_the_host_works_while_another_thread_is_importing_cupy(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cupy", types.ModuleType("cupy"))  # as an import begins
+    assert ipotts.segment([0, 0, 5], 1).jumps.tolist() == [2]

@@ -24,3 +24,10 @@ def test_a_cache_from_before_a_type_was_renamed_is_ignored(tmp_path):
         env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
         assert subprocess.check_output([*command, tmp_path], env=env, text=True) == "42\n"
     assert list(tmp_path.rglob("*.nbi"))
+
+
+def test_without_the_compiler_the_error_names_the_switch():
+    command = [sys.executable, "-c", "import ipotts; ipotts.segment([0, 1], 1)"]
+    env = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    run = subprocess.run(command, env=env, text=True, capture_output=True)
+    assert run.stderr.endswith("unset NUMBA_DISABLE_JIT\n")

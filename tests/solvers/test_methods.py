@@ -186,3 +186,19 @@ def test_more_effort_takes_more_rounds():
         for effort in ("fast", "normal", "high")
     )
     assert fast < normal < high
+
+
+@pytest.mark.parametrize("coupling", ["full", "cyclic"])
+@pytest.mark.parametrize("values", [{"levels": [0, 1]}, {"n_levels": 3}])
+def test_penalty_brings_copies_on_levels_together(rng, coupling, values):
+    image = np.pad(np.ones((16, 16)), 8) + rng.normal(0, 0.4, (32, 32))
+    result = ipotts.segment(image, 0.3, method=ipotts.Penalty(coupling=coupling), **values)
+    assert result.converged and result.history["distance"][-1] == 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_one_pixel_takes_its_least_squares_value(seed):
+    radon = ipotts.operators.Radon((1, 1), [0, 90], n_detectors=3)
+    data, column = np.random.default_rng(seed).random((2, 3)), radon(np.ones((1, 1)))
+    expected = np.sum(column * data) / np.sum(column**2)
+    np.testing.assert_allclose(ipotts.reconstruct(data, radon).image, expected, rtol=1e-6)

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from ipotts.operators import Astra, dot_test
+from ipotts.operators import Astra, as_operator, dot_test
 
 astra = pytest.importorskip("astra")
 
@@ -126,3 +126,15 @@ def test_missing_toolbox(monkeypatch):
     monkeypatch.setitem(sys.modules, "astra", None)
     with pytest.raises(ImportError, match="pip install"):
         Astra(PARALLEL, VOLUME)
+
+
+def test_a_sparse_matrix_geometry_is_pointed_to_as_operator():
+    projector = astra.create_projector("linear", PARALLEL, VOLUME)
+    matrix = astra.projector.matrix(projector)
+    geometry = astra.create_proj_geom("sparse_matrix", 1.0, 20, ANGLES, matrix)
+    with pytest.raises(ValueError, match="as_operator"):
+        Astra(geometry, VOLUME)
+    image, advised = np.eye(12, 15), as_operator(astra.matrix.get(geometry["MatrixID"]), (12, 15))
+    np.testing.assert_allclose(advised(image), Astra(PARALLEL, VOLUME)(image).ravel(), atol=1e-4)
+    astra.matrix.delete(matrix)
+    astra.projector.delete(projector)
