@@ -3,12 +3,16 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from ipotts.runtime.arrays import Array, namespace, on_device, to_device_of, to_host
 from ipotts.runtime.checks import Shape, as_floats
+
+if TYPE_CHECKING:
+    from ipotts.operators._wrappers import OperatorLike
 
 Map = Callable[[Array], Array]
 
@@ -46,11 +50,11 @@ class Operator(ABC):
     @abstractmethod
     def _adjoint(self, data: Array) -> Array: ...
 
-    def __call__(self, image: Array) -> Array:
+    def __call__(self, image: ArrayLike) -> NDArray[Any]:
         """The data that `image` gives."""
         return self._apply(self._forward, as_floats(image, "image"), self.domain_shape, "an image")
 
-    def adjoint(self, data: Array) -> Array:
+    def adjoint(self, data: ArrayLike) -> NDArray[Any]:
         """The adjoint map, from data to an image."""
         data = as_floats(data, "data", allow_complex=self.is_complex)
         return self._apply(self._adjoint, data, self.range_shape, "data")
@@ -61,6 +65,12 @@ class Operator(ABC):
         if on_device(array) and not self.runs_on_device:
             return to_device_of(function(np.ascontiguousarray(to_host(array))), array)
         return function(namespace(array).ascontiguousarray(array))
+
+    @overload
+    def __matmul__(self, other: "Operator") -> "Operator": ...
+
+    @overload
+    def __matmul__(self, other: ArrayLike) -> NDArray[Any]: ...
 
     def __matmul__(self, other: Any) -> Any:
         """Compose with another operator, which acts first, or apply to an image."""
@@ -141,7 +151,7 @@ class Operator(ABC):
         return None
 
 
-def dot_test(operator: Any, *, seed: int = 0) -> float:
+def dot_test(operator: "OperatorLike", *, seed: int = 0) -> float:
     """The relative mismatch between ⟨A x, y⟩ and ⟨x, Aᵀ y⟩ for random x and y.
 
     It is near the rounding error for a true adjoint. `operator` is anything that `as_operator`

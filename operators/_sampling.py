@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ipotts.operators._base import Map, Operator
 from ipotts.runtime.arrays import Array, ConstantArray, namespace, to_host
@@ -81,7 +82,7 @@ class MoveAxis(Rearrangement):
 class _Masked(Operator):
     runs_on_device = has_exact_adjoint = True
 
-    def __init__(self, mask: Any) -> None:
+    def __init__(self, mask: ArrayLike) -> None:
         self.mask = _as_mask(mask)
         self.domain_shape = self.range_shape = self.mask.shape
 

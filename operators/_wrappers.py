@@ -1,14 +1,29 @@
 """Other libraries' operators behind our interface."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import prod
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ipotts.operators._base import Map, Operator
 from ipotts.operators._sampling import Reshape
 from ipotts.runtime.checks import Shape, as_floats, as_shape
+
+
+class _LinearOperator(Protocol):
+    @property
+    def matvec(self) -> Callable[..., Any]: ...
+
+
+class _SparseMatrix(Protocol):
+    @property
+    def tocsr(self) -> Callable[..., Any]: ...
+
+
+OperatorLike: TypeAlias = Operator | ArrayLike | _SparseMatrix | _LinearOperator | Sequence[Map]
+"""What `as_operator` takes."""
 
 
 class _Functions(Operator):
@@ -66,7 +81,7 @@ class _Matrix(_Functions):
         return ((abs(self._matrix) ** 2).T @ weights).reshape(self.domain_shape)
 
 
-def as_operator(operator: Any, shape: int | Sequence[int] | None = None) -> Operator:
+def as_operator(operator: OperatorLike, shape: int | Sequence[int] | None = None) -> Operator:
     """Wrap a matrix, a SciPy or PyLops `LinearOperator`, or a pair of functions.
 
     Args:
@@ -81,9 +96,12 @@ def as_operator(operator: Any, shape: int | Sequence[int] | None = None) -> Oper
         >>> as_operator(np.ones((5, 12)), shape=(3, 4))
         Matrix((3, 4) -> (5,))
     """
+    return _wrapped(operator, None if shape is None else as_shape(shape))
+
+
+def _wrapped(operator: Any, shape: Shape | None) -> Operator:
     from scipy import sparse
 
-    shape = None if shape is None else as_shape(shape)
     if isinstance(operator, Operator):
         if shape not in (None, operator.domain_shape):
             if operator.domain_shape != (prod(shape),):

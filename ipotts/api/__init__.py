@@ -1,42 +1,45 @@
 """The entry points: check the input, choose a method, return a `Result`."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+
+from numpy.typing import ArrayLike
 
 from ipotts.api._layout import domain_for
-from ipotts.api._options import check_gamma, make_plan
+from ipotts.api._options import Gamma, MethodName, check_gamma, make_plan
 from ipotts.api._run import Iterate, run
 from ipotts.api._task import make_task
+from ipotts.model.losses import LossName
+from ipotts.operators._wrappers import OperatorLike
 from ipotts.results.result import Result
-from ipotts.runtime.arrays import Array
-from ipotts.solvers.loop import Method
+from ipotts.runtime.device import Device
+from ipotts.solvers.loop import Effort, Method
 
 __all__ = ["energy", "reconstruct", "segment"]
 
 
 def reconstruct(
-    data: Any,
-    operator: Any,
-    gamma: float | str = "auto",
+    data: ArrayLike,
+    operator: OperatorLike,
+    gamma: Gamma = "auto",
     *,
-    loss: str = "l2",
-    method: str | Method = "multiplier",
-    effort: str = "normal",
+    loss: LossName = "l2",
+    method: MethodName | Method = "multiplier",
+    effort: Effort = "normal",
     refine: bool = True,
     neighborhood: int | None = None,
     spacing: Sequence[float] | None = None,
-    weights: Any = None,
-    bounds: tuple[Any, Any] | None = None,
-    levels: Any = None,
+    weights: ArrayLike | None = None,
+    bounds: Sequence[ArrayLike | None] | None = None,
+    levels: ArrayLike | None = None,
     n_levels: int | None = None,
     channel_axis: int | None = None,
-    init: Any = None,
+    init: ArrayLike | None = None,
     shape: int | Sequence[int] | None = None,
     max_iter: int | None = None,
-    callback: Callable[[Iterate], bool | None] | None = None,
+    callback: Callable[[Iterate], object] | None = None,
     progress: bool = False,
     workers: int | None = None,
-    device: str | None = None,
+    device: Device | None = None,
 ) -> Result:
     """Recover a piecewise-constant image u from `data` ≈ A u, by minimizing
 
@@ -88,28 +91,28 @@ def reconstruct(
 
 
 def segment(
-    image: Any,
-    gamma: float | str = "auto",
+    image: ArrayLike,
+    gamma: Gamma = "auto",
     *,
     n_segments: int | None = None,
-    loss: str = "l2",
-    method: str | Method = "multiplier",
-    effort: str = "normal",
+    loss: LossName = "l2",
+    method: MethodName | Method = "multiplier",
+    effort: Effort = "normal",
     refine: bool = True,
     neighborhood: int | None = None,
     spacing: Sequence[float] | None = None,
-    weights: Any = None,
-    bounds: tuple[Any, Any] | None = None,
-    levels: Any = None,
+    weights: ArrayLike | None = None,
+    bounds: Sequence[ArrayLike | None] | None = None,
+    levels: ArrayLike | None = None,
     n_levels: int | None = None,
     channel_axis: int | None = None,
-    init: Any = None,
+    init: ArrayLike | None = None,
     shape: int | Sequence[int] | None = None,
     max_iter: int | None = None,
-    callback: Callable[[Iterate], bool | None] | None = None,
+    callback: Callable[[Iterate], object] | None = None,
     progress: bool = False,
     workers: int | None = None,
-    device: str | None = None,
+    device: Device | None = None,
 ) -> Result:
     """Approximate a signal, an image or a volume by a piecewise-constant one.
 
@@ -136,16 +139,16 @@ def segment(
 
 
 def energy(
-    image: Array,
-    data: Any,
+    image: ArrayLike,
+    data: ArrayLike,
     gamma: float,
     *,
-    operator: Any = None,
+    operator: OperatorLike | None = None,
     neighborhood: int | None = None,
-    weights: Any = None,
+    weights: ArrayLike | None = None,
     channel_axis: int | None = None,
     spacing: Sequence[float] | None = None,
-    loss: str = "l2",
+    loss: LossName = "l2",
 ) -> float:
     """The Potts energy of `image`, in double precision. The options are those of `reconstruct`.
 

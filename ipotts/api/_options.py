@@ -1,7 +1,7 @@
 """Checks of the options that say how to solve."""
 
 from collections.abc import Collection
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,7 +13,9 @@ from ipotts.solvers.multiplier import Multiplier
 from ipotts.solvers.penalty import Penalty
 from ipotts.solvers.plan import Plan
 
-_METHODS: dict[str, Method] = {
+Gamma = float | Literal["auto"]
+MethodName = Literal["multiplier", "continuation", "penalty"]
+_METHODS: dict[MethodName, Method] = {
     "multiplier": Multiplier(),
     "continuation": Continuation(),
     "penalty": Penalty(),
@@ -60,7 +62,7 @@ def make_plan(
         as_count(n_segments, "n_segments")
         if price is not None:
             raise ValueError("give gamma or n_segments, not both: n_segments chooses gamma")
-    method = _METHODS[method] if isinstance(method, str) else method
+    method = method if isinstance(method, Method) else _METHODS[method]
     return Plan(price, method, effort, bool(refine), n_levels, n_segments)
 
 

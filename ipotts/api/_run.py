@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ipotts.api._solver import make_solver
 from ipotts.api._task import Task
@@ -35,7 +36,7 @@ class Iterate:
     """
 
     iteration: int
-    image: Array
+    image: NDArray[np.floating]
 
 
 def run(
@@ -43,7 +44,7 @@ def run(
     plan: Plan,
     init: Any,
     max_iter: Any,
-    callback: Callable[[Iterate], bool | None] | None,
+    callback: Callable[[Iterate], object] | None,
     progress: bool,
     workers: int | None,
     device: str | None,

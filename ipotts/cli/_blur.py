@@ -31,7 +31,7 @@ def read_psf(run: Run, path: Path) -> np.ndarray:
 
 def deconvolve(
     psf: np.ndarray | tuple[str, tuple[float, ...]],
-    boundary: str,
+    boundary: Any,
     values: np.ndarray,
     *,
     channel_axis: int | None,
@@ -53,7 +53,7 @@ def deconvolve(
     return _crop(result, blur, by_faces=settings.get("neighborhood") in (4, 6))
 
 
-def _blur(frame: tuple[int, ...], psf: Any, boundary: str) -> Blur:
+def _blur(frame: tuple[int, ...], psf: Any, boundary: Any) -> Blur:
     if isinstance(psf, np.ndarray):  # a row blurs rows, and a 2D PSF each slice of a volume
         kernel = psf.reshape((1,) * (len(frame) - psf.ndim) + psf.shape)
     elif psf[0] == "gaussian":

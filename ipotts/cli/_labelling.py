@@ -1,7 +1,7 @@
 """The work of `ipotts partition`: read its inputs, and pose the problem that they describe."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -26,7 +26,7 @@ def process_labelling(
     seeds: Path | None,
     n_labels: int | None,
     label_axis: int | None,
-    gamma: float | str,
+    gamma: float | Literal["auto"],
     curvature: float | None,
     as_labels: bool,
     dataset: str | None,
@@ -150,7 +150,7 @@ def _from_costs(
 def _from_image(
     image: io.Image,
     n_labels: int | None,
-    gamma: float | str,
+    gamma: float | Literal["auto"],
     curvature: float | None,
     settings: dict[str, Any],
 ) -> tuple[convex.Partition, float]:

@@ -2,7 +2,7 @@
 
 from math import prod
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Literal
 
 from ipotts.convex._problem import Model
 from ipotts.convex._solver import RelaxationSolver
@@ -13,6 +13,7 @@ from ipotts.convex.continuous.smooth_dual import SmoothDual
 from ipotts.convex.discrete.message_passing import MessagePassing
 from ipotts.runtime.memory import require_memory
 
+SolverName = Literal["auto", "primal-dual", "dykstra", "max-flow", "smooth-dual", "message-passing"]
 _SOLVERS: dict[str, tuple[type[RelaxationSolver], ...]] = {
     "tight": (PrimalDual, Dykstra),
     "simple": (PrimalDual, MaxFlow, SmoothDual),

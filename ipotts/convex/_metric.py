@@ -1,10 +1,20 @@
 """The price σ_ij of a unit of interface between labels i and j."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
+
+# NumPy's ArrayLike takes any string, and would let a misspelt name pass.
+Interaction = (
+    Literal["potts", "linear"]
+    | tuple[Literal["truncated"], float]
+    | NDArray[Any]
+    | Sequence[Sequence[float]]
+)
 
 _ROUNDING = 1e-12  # relative slack in the axioms, for matrices that were computed
 

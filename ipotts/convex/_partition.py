@@ -7,12 +7,13 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_index
 from numpy.typing import ArrayLike
 
-from ipotts.convex._choice import check_run_options, choose_solver
+from ipotts.convex._choice import SolverName, check_run_options, choose_solver
 from ipotts.convex._driver import Driver, LabelIterate
-from ipotts.convex._problem import float_type, make_model, make_problem, real_array
+from ipotts.convex._metric import Interaction
+from ipotts.convex._problem import RelaxationName, float_type, make_model, make_problem, real_array
 from ipotts.convex._result import Partition, result_on_device_of
 from ipotts.runtime.arrays import on_device, to_host
-from ipotts.runtime.device import place_for
+from ipotts.runtime.device import Device, place_for
 from ipotts.runtime.progress import progress_bar
 from ipotts.runtime.threads import using_workers
 
@@ -21,9 +22,9 @@ def partition(
     costs: ArrayLike,
     gamma: float,
     *,
-    relaxation: str = "tight",
-    solver: str = "auto",
-    interaction: Any = "potts",
+    relaxation: RelaxationName = "tight",
+    solver: SolverName = "auto",
+    interaction: Interaction = "potts",
     neighborhood: int | None = None,
     edge_weights: ArrayLike | None = None,
     fixed: ArrayLike | None = None,
@@ -34,7 +35,7 @@ def partition(
     callback: Callable[[LabelIterate], Any] | None = None,
     progress: bool = False,
     workers: int | None = None,
-    device: str | None = None,
+    device: Device | None = None,
 ) -> Partition:
     """Label each pixel so as to minimize Σ costs + `gamma` × the length of the interfaces.
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
 from numbers import Real
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -19,7 +19,8 @@ from ipotts.model.neighborhood import Neighborhood, make_neighborhood, relative_
 from ipotts.runtime.arrays import to_host
 from ipotts.runtime.checks import as_checked_array
 
-RELAXATIONS = ("tight", "simple", "frobenius", "grid")
+RelaxationName = Literal["tight", "simple", "frobenius", "grid"]
+RELAXATIONS = get_args(RelaxationName)
 # With more labels than pixels, their distances take more memory than their costs. This many fit.
 _LABELS_ON_ANY_GRID = 2048
 

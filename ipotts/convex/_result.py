@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ipotts.runtime.arrays import Array, to_device_of, to_host
 
@@ -40,8 +41,8 @@ class Partition:
         cells: From `elastica` with 8 neighbours, the labels of each pixel's four triangles.
     """
 
-    labels: np.ndarray
-    soft: np.ndarray
+    labels: NDArray[np.integer]
+    soft: NDArray[np.floating]
     energy: float
     relaxed_energy: float
     lower_bound: float
@@ -50,9 +51,9 @@ class Partition:
     status: str = ""
     solver: str = ""
     label_axis: int = 0
-    means: np.ndarray | None = None
+    means: NDArray[np.floating] | None = None
     gamma: float | None = None
-    cells: np.ndarray | None = None
+    cells: NDArray[np.integer] | None = None
 
     @property
     def gap(self) -> float:
@@ -65,7 +66,7 @@ class Partition:
         return relative_gap(self.energy, self.lower_bound)
 
     @property
-    def undecided(self) -> np.ndarray:
+    def undecided(self) -> NDArray[np.bool_]:
         """A mask of the pixels of which no label holds 90 % in `soft`."""
         return self.soft.max(axis=self.label_axis) < _DECIDED
 

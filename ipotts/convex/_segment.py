@@ -3,21 +3,29 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from numbers import Integral
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ipotts.convex._choice import check_run_options, choose_solver
+from ipotts.convex._choice import SolverName, check_run_options, choose_solver
 from ipotts.convex._curvature import check_curvature, segment_with_curvature
 from ipotts.convex._driver import Driver, LabelIterate
 from ipotts.convex._means import Pixels, automatic_gamma, make_pixels, starting_means
-from ipotts.convex._problem import check_gamma, float_type, make_model, make_problem, real_array
+from ipotts.convex._metric import Interaction
+from ipotts.convex._problem import (
+    RelaxationName,
+    check_gamma,
+    float_type,
+    make_model,
+    make_problem,
+    real_array,
+)
 from ipotts.convex._result import Partition, result_on_device_of
 from ipotts.convex._solver import Certificate
 from ipotts.runtime.arrays import on_device, to_host
 from ipotts.runtime.checks import as_checked_array
-from ipotts.runtime.device import place_for
+from ipotts.runtime.device import Device, place_for
 from ipotts.runtime.progress import progress_bar
 from ipotts.runtime.threads import using_workers
 
@@ -31,14 +39,14 @@ _MOST_ROUNDS = 100
 def segment(
     image: ArrayLike,
     n_labels: int | None = None,
-    gamma: float | str = "auto",
+    gamma: float | Literal["auto"] = "auto",
     *,
     means: ArrayLike | None = None,
     channel_axis: int | None = None,
     curvature: float | None = None,
-    relaxation: str = "tight",
-    solver: str = "auto",
-    interaction: Any = "potts",
+    relaxation: RelaxationName = "tight",
+    solver: SolverName = "auto",
+    interaction: Interaction = "potts",
     neighborhood: int | None = None,
     edge_weights: ArrayLike | None = None,
     fixed: ArrayLike | None = None,
@@ -48,7 +56,7 @@ def segment(
     callback: Callable[[LabelIterate], Any] | None = None,
     progress: bool = False,
     workers: int | None = None,
-    device: str | None = None,
+    device: Device | None = None,
 ) -> Partition:
     """Minimize Σ |image − means[labels]|² + `gamma` × the length of the interfaces.
 

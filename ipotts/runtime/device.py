@@ -1,10 +1,12 @@
 """Finding a CUDA device."""
 
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from ipotts.runtime.arrays import Array, on_device
+
+Device = Literal["cpu", "cuda"]
 
 # Values of cudaError_t. The first two stand for a driver that is missing or too old.
 _STUB_LIBRARY, _INSUFFICIENT_DRIVER, _NO_DEVICE = 34, 35, 100
@@ -17,7 +19,7 @@ class NoDeviceError(RuntimeError, ValueError):
 
 def place_for(device: str | None, data: Any) -> Array:
     """An empty array on `device`, or for None where `data` is, as the target of `to_device_of`."""
-    if device not in (None, "cpu", "cuda"):
+    if device not in (None, *get_args(Device)):
         raise ValueError(f'device must be "cpu", "cuda" or None, got {device!r}')
     if device == "cuda" or (device is None and on_device(data)):
         return require_cupy().empty(0, np.float32)

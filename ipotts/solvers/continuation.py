@@ -8,7 +8,7 @@ from ipotts.model.problem import Problem
 from ipotts.runtime.arrays import Array
 from ipotts.runtime.checks import as_count, as_number
 from ipotts.solvers.loop import WARM_COUPLING, Method, Round
-from ipotts.solvers.surrogate import Surrogate, check_coupling
+from ipotts.solvers.surrogate import Coupling, Surrogate, check_coupling
 
 _GROWTH = {"fast": 1.2, "normal": 1.07, "high": 1.02}
 _MOMENTUM = 0.9
@@ -28,7 +28,7 @@ class Continuation(Method):
         steps: The steps in each round.
     """
 
-    coupling: str = "full"
+    coupling: Coupling = "full"
     growth: float | None = None
     steps: int = 3
 

@@ -4,14 +4,15 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
 from ipotts.model.problem import Problem
 from ipotts.runtime.arrays import Array
 
-EFFORTS = ("fast", "normal", "high")
+Effort = Literal["fast", "normal", "high"]
+EFFORTS = get_args(Effort)
 WARM_COUPLING = 100.0  # the first coupling of a warm start over that of a cold one
 
 

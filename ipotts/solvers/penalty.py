@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ipotts.runtime.checks import as_number
 from ipotts.runtime.sums import dot
 from ipotts.solvers.continuation import AGREEMENT, FIRST_COUPLING
 from ipotts.solvers.loop import WARM_COUPLING, Method, Round
-from ipotts.solvers.surrogate import Surrogate, check_coupling
+from ipotts.solvers.surrogate import Coupling, Surrogate, check_coupling
 
 # At each ρ, stop once a step lowers the objective by less than this share, or after this many.
 _STALL = {"fast": 1e-3, "normal": 1e-4, "high": 1e-5}
@@ -35,9 +36,9 @@ class Penalty(Method):
             start. A number is used as it is; `converged` then says whether ε was met.
     """
 
-    coupling: str = "full"
+    coupling: Coupling = "full"
     epsilon: float | None = None
-    rho: float | str = "auto"
+    rho: float | Literal["auto", "bound"] = "auto"
 
     def __post_init__(self) -> None:
         check_coupling(self.coupling)

@@ -2,6 +2,7 @@
 
 import math
 from itertools import combinations
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from ipotts.runtime.arrays import Array, namespace, to_device_of, to_host
 from ipotts.runtime.sums import dot
 from ipotts.solvers.prox import Prox
 
-COUPLINGS = ("full", "cyclic")
+Coupling = Literal["full", "cyclic"]
+COUPLINGS = get_args(Coupling)
 # Below this ρ, in units of gamma, copies may agree only because they have not yet left the start.
 _FIRM_COUPLING = 100.0
 _RIGID_COUPLING = 1e16  # beyond this, rounding keeps the copies from getting any closer

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from functools import cached_property, reduce
-from typing import Any, Self
+from typing import Any, Literal, Self, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from ipotts.operators._base import Map, Operator
 from ipotts.operators.blur.correlation import correlate, direct_passes
@@ -13,7 +14,8 @@ from ipotts.runtime.arrays import Array, ConstantArray, namespace, on_device, to
 from ipotts.runtime.checks import Shape, as_floats, as_shape
 from ipotts.runtime.transforms import filter_by_cosines, filter_by_fourier, transform
 
-_BOUNDARIES = ("reflect", "wrap", "constant", "unknown")
+Boundary = Literal["reflect", "wrap", "constant", "unknown"]
+_BOUNDARIES = get_args(Boundary)
 # Of the PSF's width. A narrower taper lets the frame's errors shorten every step, and a wider one
 # leaves more of the image to slow, plain steps.
 _TAPER = 0.5
@@ -43,7 +45,9 @@ class Blur(Operator):
 
     runs_on_device = has_exact_adjoint = True
 
-    def __init__(self, shape: int | Sequence[int], psf: Any, *, boundary: str = "reflect") -> None:
+    def __init__(
+        self, shape: int | Sequence[int], psf: ArrayLike, *, boundary: Boundary = "reflect"
+    ) -> None:
         self.range_shape = as_shape(shape, ndim=(1, 2, 3))
         self.psf = np.array(to_host(as_floats(psf, "psf")), dtype=np.float64)
         if self.psf.ndim != len(self.range_shape):
@@ -68,20 +72,25 @@ class Blur(Operator):
         shape: int | Sequence[int],
         sigma: float | Sequence[float],
         *,
-        boundary: str = "reflect",
+        boundary: Boundary = "reflect",
     ) -> Self:
         """The blur of `scipy.ndimage.gaussian_filter`; `sigma` in pixels, one or one per axis."""
         return cls(shape, gaussian_psf(as_shape(shape), sigma), boundary=boundary)
 
     @classmethod
     def motion(
-        cls, shape: Sequence[int], length: float, angle: float = 0.0, *, boundary: str = "reflect"
+        cls,
+        shape: Sequence[int],
+        length: float,
+        angle: float = 0.0,
+        *,
+        boundary: Boundary = "reflect",
     ) -> Self:
         """A straight streak of `length` pixels, `angle` degrees anticlockwise from horizontal."""
         frame = as_shape(shape, ndim=[2])
         return cls(frame, motion_psf(frame, length, angle), boundary=boundary)
 
-    def crop(self, image: Array) -> Array:
+    def crop(self, image: NDArray[Any]) -> NDArray[Any]:
         """The part of `image` that lies in the frame. Channels may come last or first."""
         ndim = len(self.domain_shape)
         first = image.shape[:ndim] == self.domain_shape
@@ -90,7 +99,8 @@ class Blur(Operator):
         if self.boundary != "unknown":
             return image
         frame = [slice(a, a + n) for (a, _), n in zip(self._margins, self.range_shape, strict=True)]
-        return image[tuple(frame) if first else (..., *frame)]
+        channels = [] if first else [slice(None)] * (image.ndim - ndim)
+        return image[(*channels, *frame)]
 
     def _forward(self, image: Array) -> Array:
         if self.boundary != "unknown":

@@ -6,12 +6,13 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from ipotts.operators._base import Map
 from ipotts.operators.tomography import fan_kernels as kernels
 from ipotts.operators.tomography.fan_cuda import DeviceRays
 from ipotts.operators.tomography.projector import Projector, as_sinogram
-from ipotts.runtime.arrays import Array, to_device_of, to_host
+from ipotts.runtime.arrays import to_device_of, to_host
 from ipotts.runtime.checks import as_number
 
 # A view is taken in one pass while all its rays lie this close to vertical, or to horizontal.
@@ -46,7 +47,7 @@ class FanBeam(Projector):
     def __init__(
         self,
         shape: Sequence[int],
-        angles: Any,
+        angles: ArrayLike,
         *,
         source_distance: float,
         detector_distance: float,
@@ -128,7 +129,7 @@ class FanBeam(Projector):
             found[0]._least_rows = 1  # a coarse model is wanted for its speed
         return found
 
-    def fbp(self, sinogram: Array) -> Array:
+    def fbp(self, sinogram: ArrayLike) -> NDArray[Any]:
         """Filtered back-projection with the ramp filter, for full and for short scans."""
         sinogram = as_sinogram(sinogram, self.range_shape)
         weights = self._redundancy_weights() * np.cos(self._fan_angles)

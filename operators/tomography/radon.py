@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from ipotts.operators._base import Map, Operator
 from ipotts.operators.tomography import radon_kernels as kernels
@@ -41,7 +42,7 @@ class Radon(Projector):
     def __init__(
         self,
         shape: Sequence[int],
-        angles: Any,
+        angles: ArrayLike,
         *,
         n_detectors: int | None = None,
         detector_spacing: float = 1,
@@ -57,7 +58,9 @@ class Radon(Projector):
         self._axis = tuple((n - 1) / 2 for n in self.domain_shape)
 
     @staticmethod
-    def like_skimage(shape: Sequence[int], theta: Any, *, circle: bool = True) -> "_SkimageRadon":
+    def like_skimage(
+        shape: Sequence[int], theta: ArrayLike, *, circle: bool = True
+    ) -> "_SkimageRadon":
         """The operator of `skimage.transform.radon(image, theta, circle=circle)`.
 
         It takes that function's sinograms as they are, (bins, views), and has `fbp`.
@@ -118,7 +121,7 @@ class Radon(Projector):
             found[0]._axis = tuple((middle + self._axis_offset / 2).tolist())
         return found
 
-    def fbp(self, sinogram: Array) -> Array:
+    def fbp(self, sinogram: ArrayLike) -> NDArray[Any]:
         """Filtered back-projection with the ramp filter."""
         sinogram = as_sinogram(sinogram, self.range_shape)
         widths = (self._view_widths(180) / self.pixel_size**2).astype(sinogram.dtype)
@@ -141,7 +144,7 @@ class _SkimageRadon(Operator):
     def _adjoint(self, data: Array) -> Array:
         return self._radon.adjoint(data.T)
 
-    def fbp(self, sinogram: Array) -> Array:
+    def fbp(self, sinogram: ArrayLike) -> NDArray[Any]:
         """Filtered back-projection with the ramp filter."""
         return self._radon.fbp(as_sinogram(sinogram, self.range_shape).T)
 

@@ -15,7 +15,7 @@ from ipotts.convex.envelope.grouping import vertex_terms
 from ipotts.convex.envelope.problem import build_problem
 from ipotts.convex.envelope.stages import ElasticaIterate, segment_cells
 from ipotts.convex.envelope.terms import LARGEST, finite_array
-from ipotts.runtime.device import place_for
+from ipotts.runtime.device import Device, place_for
 from ipotts.runtime.threads import using_workers
 
 _TOL = 1e-3
@@ -40,7 +40,7 @@ def elastica(
     callback: Callable[[ElasticaIterate], Any] | None = None,
     progress: bool = False,
     workers: int | None = None,
-    device: str | None = None,
+    device: Device | None = None,
 ) -> Partition:
     """Find a foreground that minimizes Σ cost + ∫ (`length` + `curvature` · |κ|^`exponent`).
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ipotts.convex._result import relative_gap
 
@@ -24,7 +25,7 @@ class EnvelopeResult:
         status: Why the run ended, in words.
     """
 
-    x: np.ndarray
+    x: NDArray[np.floating]
     relaxed_energy: float
     lower_bound: float
     violation: float
