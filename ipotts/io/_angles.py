@@ -60,7 +60,7 @@ def _from_table(path: Path, table: Table) -> tuple[np.ndarray, tuple[str, ...]]:
             f"{', '.join(table.names[place] for place in places)}; name the right one 'angle'"
         )
     angles, notes = table.column(places[0]), table.notes
-    if len(numeric) > 1:
+    if len(numeric) > 1 or (table.heading(places[0]) and not named):
         notes += (f"took the angles from column {table.names[places[0]]}",)
     if any(map(_RADIANS.fullmatch, _words(table.heading(places[0])))):
         return np.rad2deg(angles), (*notes, _CONVERTED)

@@ -110,6 +110,16 @@ def test_stack_with_a_grey_palette_is_grey(tmp_path, step):
     assert_reads(tmp_path / "a.tif", 255 - indices)
 
 
+@pytest.mark.parametrize(
+    "options", [{}, {"truncate": True}, {"imagej": True}, {"compression": "zlib"}]
+)
+def test_colour_stack(tmp_path, options):
+    pixels = noise((4, 5, 6, 3), "u1")
+    metadata = {"axes": "ZYXS"}
+    tifffile.imwrite(tmp_path / "a.tif", pixels, photometric="rgb", metadata=metadata, **options)
+    assert assert_reads(tmp_path / "a.tif", pixels, 3).axes == "ZYXC"
+
+
 def test_cmyk_stack_becomes_rgb(tmp_path):
     first, second = (Image.new("CMYK", (4, 5), ink) for ink in [(255, 0, 0, 0), (0, 255, 0, 0)])
     first.save(tmp_path / "a.tif", save_all=True, append_images=[second])

@@ -35,12 +35,10 @@ def list_arrays(path: Path) -> dict[str, StoredArray]:
     with h5py.File(path, "r") as file:
         for name, item in walk(file):
             read = partial(_read, path, name)
-            if item is None:
-                broken[name] = missing_link(file, name)
+            if fault := _why_lost(file, name, item):
+                broken[name] = fault
                 arrays[name] = StoredArray(path, (), np.dtype(float), read)
             elif item.shape is not None and item.dtype.kind in NUMBER_KINDS:
-                if item.is_virtual and not item.size:  # it ends before its first missing source
-                    require_readable(item)
                 attrs = keep_attributes(item.attrs) | {IDENTITY: identity(item)}
                 array = StoredArray(path, item.shape, item.dtype, read, attrs=attrs)
                 arrays[name] = from_own_attributes(array, item.attrs) or _with_scale(array, item)
@@ -73,6 +71,18 @@ def walk(group: h5py.Group, prefix: str = "", above: tuple = ()) -> Iterator[tup
                 yield from walk(item, f"{prefix}{name}/", (group, *above))
         elif item is None or isinstance(item, h5py.Dataset):
             yield prefix + name, item
+
+
+def _why_lost(file: h5py.File, name: str, item: h5py.Dataset | None) -> str | None:
+    """What is missing, for a broken link or a virtual dataset that has found no source."""
+    if item is None:
+        return missing_link(file, name)
+    try:
+        if item.is_virtual and not item.size:
+            require_readable(item)
+    except ValueError as error:
+        return str(error)
+    return None
 
 
 def _with_scale(array: StoredArray, dataset: h5py.Dataset) -> StoredArray:

@@ -12,6 +12,8 @@ import h5py
 
 from ipotts.io._stored import Window
 
+_LONGEST_GAP = 8  # missing files in a numbered run that are told from its end
+
 
 def identity(dataset: h5py.Dataset) -> tuple[str, int]:
     """What all links to a dataset share, also those from other files."""
@@ -47,7 +49,7 @@ def require_readable(
         raise ValueError(f"{dataset.name} is a virtual dataset that contains itself")
     mappings: dict[tuple[str, str], list[Any]] = {}
     for source in dataset.virtual_sources():
-        for file_name, name in _names(source, dataset.shape, window):
+        for file_name, name in _names(source, dataset, window):
             mappings.setdefault((file_name, name), []).append(source)
     for (file_name, name), sources in mappings.items():
         place = _find(file_name, Path(dataset.file.filename))
@@ -62,9 +64,9 @@ def require_readable(
             found = file.get(name)
             if not isinstance(found, h5py.Dataset):
                 raise ValueError(f"{part}, where {missing_link(file, name)}")
+            require_readable(found, None, (*above, identity(dataset)))
             if not all(_is_filled(source, found) for source in sources):
                 raise ValueError(f"{part}, where {name} is cut short")
-            require_readable(found, None, (*above, identity(dataset)))
 
 
 def _link(group: h5py.Group, name: str) -> Any:
@@ -81,23 +83,28 @@ def _is_unlimited(space: Any) -> bool:
     return h5py.h5s.UNLIMITED in (*count, *block)
 
 
-def _names(source: Any, shape: tuple[int, ...], window: Window | None) -> list[tuple[str, str]]:
+def _names(source: Any, dataset: h5py.Dataset, window: Window | None) -> list[tuple[str, str]]:
     """The files and datasets of a mapping that `window` may need. `%b` stands for a counter."""
     names, counters = (source.file_name, source.dset_name), [0]
     if _is_unlimited(source.vspace):
         start, stride, count, _ = source.vspace.get_regular_hyperslab()
         if h5py.h5s.UNLIMITED in count and "%b" in "".join(names):
             axis = count.index(h5py.h5s.UNLIMITED)
-            counters = list(range(max(len(range(start[axis], shape[axis], stride[axis])), 1)))
+            length = len(range(start[axis], dataset.shape[axis], stride[axis]))
+            # HDF5 ends the dataset at the first missing file, though later ones may exist.
+            later = (_spelled(names[0], length + step) for step in range(1, _LONGEST_GAP + 1))
+            parent = Path(dataset.file.filename)
+            has_gap = "%b" in names[0] and any(_find(name, parent).exists() for name in later)
+            counters = list(range(max(length + has_gap, 1)))
     elif window and (bounds := source.vspace.get_select_bounds()):
         spans = zip(window, *bounds, strict=True)
         if any(last < part.start or first >= part.stop for part, first, last in spans):
             return []
+    return [(_spelled(names[0], n), _spelled(names[1], n)) for n in counters]
 
-    def spelled(name: str, counter: int) -> str:
-        return "%".join(part.replace("%b", str(counter)) for part in name.split("%%"))
 
-    return [(spelled(names[0], n), spelled(names[1], n)) for n in counters]
+def _spelled(pattern: str, counter: int) -> str:
+    return "%".join(part.replace("%b", str(counter)) for part in pattern.split("%%"))
 
 
 def _find(name: str, parent: Path) -> Path:

@@ -10,6 +10,7 @@ _MISSING |= {"–", "—", "#n/a", "#na", "#nv", "#div/0!", "#value!", "#num!", 
 _PLAIN = re.compile(r"[-+0-9.eE\n]*")
 _SPELLINGS = str.maketrans(
     {"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "D": "e", "d": "e"}
+    | dict(zip("０１２３４５６７８９．，－＋", "0123456789.,-+", strict=True))
 )
 
 

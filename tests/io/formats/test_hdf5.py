@@ -74,18 +74,19 @@ def test_source_in_the_same_file_is_followed(nested):
         io.read_image(nested, dataset="again")
 
 
-def test_sources_numbered_by_a_pattern(tmp_path):
-    for number in range(2):
-        write_frames(tmp_path / f"part{number}.h5", FRAMES[2 * number : 2 * number + 2])
+@pytest.mark.parametrize("lost", [0, 2])
+def test_sources_numbered_by_a_pattern(tmp_path, lost):
+    for number in range(4):
+        write_frames(tmp_path / f"part{number}.h5", FRAMES[number : number + 1])
     space = h5py.h5s.create_simple((4, 2, 5), (h5py.h5s.UNLIMITED, 2, 5))
-    space.select_hyperslab((0, 0, 0), (h5py.h5s.UNLIMITED, 1, 1), (2, 1, 1), (2, 2, 5))
+    space.select_hyperslab((0, 0, 0), (h5py.h5s.UNLIMITED, 1, 1), (1, 1, 1), (1, 2, 5))
     settings = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-    settings.set_virtual(space, b"part%b.h5", b"data", h5py.h5s.create_simple((2, 2, 5)))
+    settings.set_virtual(space, b"part%b.h5", b"data", h5py.h5s.create_simple((1, 2, 5)))
     with h5py.File(tmp_path / "a.h5", "w") as file:
         h5py.h5d.create(file.id, b"data", h5py.h5t.NATIVE_UINT16, space, dcpl=settings)
     np.testing.assert_array_equal(io.read_image(tmp_path / "a.h5").values, FRAMES)
-    (tmp_path / "part0.h5").unlink()
-    with pytest.raises(ValueError, match=r"part0\.h5, which is missing"):
+    (tmp_path / f"part{lost}.h5").unlink()
+    with pytest.raises(ValueError, match=f"part{lost}.h5, which is missing"):
         io.read_image(tmp_path / "a.h5")
 
 

@@ -43,6 +43,10 @@ def test_columns_that_could_each_be_the_angles_are_listed(tmp_path, head):
         read_rows(tmp_path, head, "{deg},{deg}")
 
 
+def test_only_column_is_named_if_it_may_hold_something_else(tmp_path):
+    assert "took the angles from column view" in read_rows(tmp_path, "view", "{n}").notes
+
+
 def test_array_of_angles_is_found_among_others(tmp_path):
     np.savez(tmp_path / "a.npz", exposure=np.ones(4), theta=ANGLES)
     assert read(tmp_path, "a.npz").geometry.angles.tolist() == ANGLES

@@ -40,6 +40,7 @@ LAYOUTS = {
     "units below the names": PLAIN.replace("süd\n", "süd\ns,m,K\n"),
     "dashes for units": PLAIN.replace("süd\n", "süd\n,-,-\n"),
     "spreadsheet error": PLAIN.replace(",,", ",#N/A,"),
+    "full-width digits": PLAIN.replace("-7.25", "－７．２５"),
     "true minus": PLAIN.replace("-", "−"),
     "total": PLAIN + "Total,2193.25,18\n",
 }
