@@ -10,10 +10,10 @@ from ipotts.cli._inputs import as_floats, read_grey, read_input
 from ipotts.cli._labels_report import deliver_labels
 from ipotts.cli._options import given
 from ipotts.cli._run import Run
-from ipotts.cli._seeds import read_seeds
 from ipotts.cli._types import POSITIVE
 from ipotts.io._image import open_image
 from ipotts.io._stored import shape_text
+from ipotts.workflows.inputs.seeds import read_seeds
 
 _NOT_WITH_CURVATURE = ("relaxation", "solver", "interaction", "edge_weights", "spacing")
 

@@ -15,8 +15,8 @@ import click
 
 from ipotts.cli import _types as types
 from ipotts.cli._options import combined
-from ipotts.cli._outputs import Outputs
 from ipotts.cli._program import one_line
+from ipotts.workflows.outputs import Outputs
 
 COMPILING = "compiling for this machine; later runs start sooner"
 

@@ -12,8 +12,6 @@ import click
 import numpy as np
 
 from ipotts import io
-from ipotts.cli._checkpoint import RUN_KEY, Checkpoint, describe_run, digest
-from ipotts.cli._cluster import Mapper, map_here, mapper
 from ipotts.cli._program import SOME_SLICES_FAILED, describe
 from ipotts.cli._results import choices, on_host
 from ipotts.cli._run import COMPILING, Run, on_compile, on_warning
@@ -25,6 +23,8 @@ from ipotts.runtime.memory import memory_limit
 from ipotts.runtime.progress import progress_bar
 from ipotts.runtime.threads import available_cores
 from ipotts.stack import pool, representative, require_dask, sample_positions
+from ipotts.stack.checkpoint import RUN_KEY, Checkpoint, describe_run, digest
+from ipotts.stack.cluster import Mapper, map_here, mapper
 
 Solver = Callable[..., tuple[Result, Sequence[str]]]
 """Takes what was read for one slice and the library's settings; returns the result and notes."""

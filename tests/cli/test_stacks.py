@@ -22,7 +22,7 @@ TOMO = "tomo scan.h5 --gamma 0.5 --air none --hardening none"
 # Holds the command after its third slice, until the file `go` appears.
 PAUSE = """
 import pathlib, time
-from ipotts.cli._checkpoint import Checkpoint
+from ipotts.stack.checkpoint import Checkpoint
 add = Checkpoint.add
 def add_and_pause(self, *arguments):
     add(self, *arguments)
