@@ -5,12 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ipotts import convex, io, operators, phantoms
+    from ipotts import solvers as solvers
+    from ipotts import stack as stack
     from ipotts.api import energy, reconstruct, segment
     from ipotts.results.result import Result, load
     from ipotts.solvers.continuation import Continuation
     from ipotts.solvers.multiplier import Multiplier
     from ipotts.solvers.penalty import Penalty
     from ipotts.stack import reconstruct_stack
+    from ipotts.workflows.deblur import deblur
+    from ipotts.workflows.tomo import tomo
 
 __version__ = "0.1.0"
 __all__ = [
@@ -19,6 +23,7 @@ __all__ = [
     "Penalty",
     "Result",
     "convex",
+    "deblur",
     "energy",
     "io",
     "load",
@@ -27,6 +32,7 @@ __all__ = [
     "reconstruct",
     "reconstruct_stack",
     "segment",
+    "tomo",
 ]
 
 # Names load on first use, so that `ipotts --help` imports neither NumPy nor Numba.
@@ -35,21 +41,31 @@ _HOMES = {
     "Multiplier": "solvers.multiplier",
     "Penalty": "solvers.penalty",
     "Result": "results.result",
+    "deblur": "workflows.deblur",
     "energy": "api",
     "load": "results.result",
     "reconstruct": "api",
     "reconstruct_stack": "stack",
     "segment": "api",
+    "tomo": "workflows.tomo",
+}
+# The packages that the manual shows, each with the modules that it shows.
+_PACKAGES = {
+    **{name: [name] for name in ("convex", "io", "operators", "phantoms", "stack")},
+    "solvers": ["solvers.consensus", "solvers.loop"],
 }
 
+if not TYPE_CHECKING:  # a type checker that saw this would accept any misspelt name
 
-def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(_import_module(f"ipotts.{_HOMES[name]}"), name)
-    if name in __all__:
+    def __getattr__(name: str) -> Any:
+        if name in _HOMES:
+            return getattr(_import_module(f"ipotts.{_HOMES[name]}"), name)
+        if name not in _PACKAGES:
+            raise AttributeError(f"module 'ipotts' has no attribute {name!r}")
+        for module in _PACKAGES[name]:
+            _import_module(f"ipotts.{module}")
         return _import_module(f"ipotts.{name}")
-    raise AttributeError(f"module 'ipotts' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "stack"]

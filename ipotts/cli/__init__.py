@@ -6,7 +6,7 @@ Modules that `--help` loads import NumPy and the library inside their functions 
 import click
 
 from ipotts import __version__
-from ipotts.cli._program import Program
+from ipotts.cli._errors import CommandGroup
 from ipotts.cli.deblur import deblur
 from ipotts.cli.demo import demo
 from ipotts.cli.partition import partition
@@ -28,7 +28,7 @@ _COMMANDS = [
 
 @click.group(
     "ipotts",
-    cls=Program,
+    cls=CommandGroup,
     commands=_COMMANDS,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

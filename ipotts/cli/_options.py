@@ -29,7 +29,9 @@ channel_axis = click.option(
     default="auto",
     help="The axis of colours or channels. By default the file says, or it is a last axis of 3.",
 )
-spacing = click.option("--spacing", type=types.NUMBERS, help="Voxel sizes, one per axis.")
+spacing = click.option(
+    "--spacing", type=types.NUMBERS, help="Voxel sizes, one per axis, in place of the file's."
+)
 n_segments = click.option(
     "--n-segments", type=types.COUNT, help="Choose gamma for about this many segments."
 )
@@ -42,6 +44,16 @@ gamma = click.option(
 )
 max_iter = click.option("--max-iter", type=types.COUNT, help="Stop after this many rounds.")
 
+outputs = combined(
+    click.option(
+        "-o", "--output", type=types.OUTPUT, help="The result; the extension picks the format."
+    ),
+    click.option("--segments", type=types.OUTPUT, help="The segments' numbers, from 1."),
+    click.option("--table", type=types.OUTPUT, help="A CSV with a row per segment."),
+    click.option("--figure", type=types.OUTPUT, help="Input, result, boundaries and residual."),
+    click.option("--json", "as_json", is_flag=True, help="Print a summary on standard output."),
+    click.option("-q", "--quiet", is_flag=True, help="Show only warnings and errors."),
+)
 machine = combined(
     click.option("--workers", type=types.COUNT, help="Cores to use; all by default."),
     click.option("--device", type=click.Choice(["cpu", "cuda"]), help="Where to compute."),
@@ -83,8 +95,3 @@ stack = combined(
 per_slice = click.option(
     "--per-slice", is_flag=True, help="Treat a stack as separate 2D images, not as a volume."
 )
-
-
-def given(**options: Any) -> dict[str, Any]:
-    """The options that were given, so that the library's defaults stay the only ones."""
-    return {name: value for name, value in options.items() if value is not None}

@@ -6,12 +6,12 @@ import click
 
 from ipotts.cli import _options as options
 from ipotts.cli import _types as types
-from ipotts.cli._run import Run, running
+from ipotts.cli._console import execute
 
 
 @click.command()
 @click.argument("source", type=types.INPUT, required=False)
-@running
+@options.outputs
 @click.option("--as-labels", is_flag=True, help="Write the labels, from 0, in place of the means.")
 @click.option("--n-labels", type=types.COUNT, help="The number of labels, each with its own mean.")
 @click.option(
@@ -39,7 +39,7 @@ from ipotts.cli._run import Run, running
 )
 @click.option(
     "--interaction",
-    metavar="KIND",
+    type=types.INTERACTION,
     help="The distance between labels: potts (default), linear, truncated:T or a matrix's file.",
 )
 @click.option(
@@ -54,7 +54,7 @@ from ipotts.cli._run import Run, running
 @options.dataset
 @options.channel_axis
 @options.spacing
-def partition(run: Run, **arguments: Any) -> None:
+def partition(**flags: Any) -> None:
     """Give each pixel one of a few labels, and bound the distance from the best labelling.
 
     The output holds each label's mean, or with --costs the labels themselves.
@@ -65,6 +65,6 @@ def partition(run: Run, **arguments: Any) -> None:
       ipotts partition photo.jpg --seeds scribbles.png --as-labels -o labels.png
       ipotts partition --costs costs.npy --gamma 2 -o labels.tif
     """
-    from ipotts.cli._labelling import process_labelling
+    from ipotts.workflows.partition import run_partition
 
-    process_labelling(run, **arguments)
+    execute(run_partition, flags)

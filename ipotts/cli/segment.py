@@ -1,21 +1,16 @@
 """`ipotts segment`."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from ipotts.cli import _options as options
-from ipotts.cli._run import Run, running
-
-if TYPE_CHECKING:
-    import numpy as np
-
-    from ipotts.results.result import Result
+from ipotts.cli._console import execute
 
 
 @click.command()
 @options.source
-@running
+@options.outputs
 @options.n_segments
 @options.solver
 @options.dataset
@@ -23,19 +18,13 @@ if TYPE_CHECKING:
 @options.spacing
 @options.per_slice
 @options.stack
-def segment(run: Run, **arguments: Any) -> None:
+def segment(**flags: Any) -> None:
     """Split an image or volume into regions of constant value.
 
     \b
     Example:
       ipotts segment image.tif -o flat.tif --segments segments.tif
     """
-    from ipotts.cli._images import process_image
+    from ipotts.workflows.segment import run_segment
 
-    process_image(run, _segment, **arguments)
-
-
-def _segment(values: "np.ndarray", **settings: Any) -> "Result":
-    from ipotts import api
-
-    return api.segment(values, **settings)
+    execute(run_segment, flags)

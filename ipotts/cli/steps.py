@@ -1,14 +1,13 @@
 """`ipotts steps`."""
 
-from pathlib import Path
 from typing import Any
 
 import click
 
 from ipotts.cli import _options as options
 from ipotts.cli import _types as types
-from ipotts.cli._program import one_line
-from ipotts.cli._run import Run, running
+from ipotts.cli._console import execute
+from ipotts.cli._errors import one_line
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
@@ -25,7 +24,7 @@ _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semic
 @click.option(
     "--loss", type=click.Choice(["l2", "l1"]), help="l1 ignores outliers; l2 is the default."
 )
-@running
+@options.outputs
 @options.gamma
 @options.n_segments
 @options.known_values
@@ -37,16 +36,7 @@ _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semic
 )
 @click.option("--encoding", help="Of a table that is neither Unicode nor Windows-1252.")
 @options.machine
-def steps(
-    run: Run,
-    source: Path,
-    column: tuple[str, ...],
-    dataset: str | None,
-    delimiter: str | None,
-    decimal: str | None,
-    encoding: str | None,
-    **arguments: Any,
-) -> None:
+def steps(**flags: Any) -> None:
     """Find the steps in a trace, exactly.
 
     A text output has a row per sample, and --table a row per segment. With no output, the
@@ -56,38 +46,14 @@ def steps(
     Example:
       ipotts steps trace.csv --column depth -o steps.csv
     """
-    from ipotts import api
-    from ipotts.cli._inputs import solver_settings
-    from ipotts.cli._results import on_host, report, summary
-    from ipotts.cli._trace import read_trace, sample_table
-    from ipotts.results.figure import draw_result
-    from ipotts.results.table import segment_table
+    from ipotts.workflows.outputs import OUTPUT_KINDS
+    from ipotts.workflows.steps import run_steps, step_table
 
-    if delimiter is not None:
-        delimiter = _DELIMITER_NAMES.get(delimiter.lower(), delimiter)
-    layout = options.given(delimiter=delimiter, decimal=decimal, encoding=encoding)
-    values, names = read_trace(run, source, column, dataset, layout)
-    channel_axis = 1 if values.ndim == 2 else None
-    run.outputs.check_shape(values.shape, channel_axis)
-    settings = solver_settings(**arguments)
-    result = on_host(api.segment(values, channel_axis=channel_axis, **settings))
-    report(run, result, settings)
-    titles = [f"value_{name}" for name in names] if channel_axis else ()
-    table = segment_table(result.segments, result.values, titles)
-    changes = run.outputs.write(
-        image=result.image,
-        segments=result.segments,
-        table=lambda: table,
-        draw=lambda figure: draw_result(result, figure, title=source.name, names=names),
-        channel_axis=channel_axis,
-        result=result,
-        samples=sample_table(values, result, names),
-    )
-    run.say(*changes)
-    details = {"columns": names, "jumps": result.jumps, "values": result.values}
-    run.finish({"input": source, **summary(result), **details})
-    if not run.outputs.paths and not run.as_json:
-        _print_segments(table)
+    if (delimiter := flags["delimiter"]) is not None:
+        flags["delimiter"] = _DELIMITER_NAMES.get(delimiter.lower(), delimiter)
+    result, summary = execute(run_steps, flags, needs_output=False)
+    if not any(flags.get(name) for name in (*OUTPUT_KINDS, "as_json")):
+        _print_segments(step_table(result, summary["columns"]))
 
 
 def _print_segments(table: dict[str, Any]) -> None:

@@ -1,37 +1,17 @@
 """`ipotts tomo`."""
 
-from pathlib import Path
 from typing import Any
 
 import click
 
 from ipotts.cli import _options as options
 from ipotts.cli import _types as types
-from ipotts.cli._run import Run, running
-
-
-def _parse_angles(text: str) -> Path | slice:
-    if text and Path(text).exists():
-        return Path(text)
-    start, stop = map(types.number, text.split(":"))
-    types.require(start != stop)
-    return slice(start, stop)
-
-
-def _parse_correction(text: str) -> float | tuple[float, ...] | str:
-    words: dict[str, float | str] = {"auto": "auto", "none": 0.0, "off": 0.0}
-    if text.lower() in words:
-        return words[text.lower()]
-    return types.numbers(text) if "," in text else types.number(text)
-
-
-_ANGLES = types.Parsed("start:stop|file", _parse_angles, "START:STOP or a file that exists")
-_CORRECTION = types.Parsed("number|auto|none", _parse_correction, "auto, none or a number")
+from ipotts.cli._console import execute
 
 _scan = options.combined(
     click.option(
         "--angles",
-        type=_ANGLES,
+        type=types.ANGLES,
         help="In degrees: evenly spaced with STOP left out, or a file with one per view.",
     ),
     click.option("--views", type=types.SELECTION, help="The views to keep, as a Python slice."),
@@ -53,28 +33,28 @@ _preparation = options.combined(
     ),
     click.option("--dead-bins/--no-dead-bins", default=None, help="Ignore stuck bins (default)."),
     click.option("--stripes", is_flag=True, help="Remove stripes, which would become rings."),
-    click.option("--air", type=_CORRECTION, help="The level to subtract; auto by default."),
+    click.option("--air", type=types.CORRECTION, help="The level to subtract; auto by default."),
     click.option(
         "--center",
         type=types.NUMBER_OR_AUTO,
         help="The bin, from 0, that the axis projects onto; the middle by default.",
     ),
     click.option(
-        "--hardening", type=_CORRECTION, help="c or c,d in p + c p^2 + d p^3; auto by default."
+        "--hardening", type=types.CORRECTION, help="c or c,d in p + c p^2 + d p^3; auto by default."
     ),
 )
 
 
 @click.command()
 @options.source
-@running
+@options.outputs
 @click.option("--size", type=types.COUNT, help="The image's width; by default the number of bins.")
 @click.option("--pixel-size", type=types.POSITIVE, help="By default a bin's width at the axis.")
 @_scan
 @_preparation
 @options.solver
 @options.stack
-def tomo(run: Run, **arguments: Any) -> None:
+def tomo(**flags: Any) -> None:
     """Reconstruct a slice, or a stack of slices, from a scan.
 
     Values are kept from falling below 0, unless --bounds or --levels is given; --bounds none
@@ -85,6 +65,6 @@ def tomo(run: Run, **arguments: Any) -> None:
       ipotts tomo scan.mat -o slice.tif --n-levels 2 --size 512
       ipotts tomo sino.tif --angles 0:180 --center auto -o slice.tif
     """
-    from ipotts.cli._scans import process_scan
+    from ipotts.workflows.tomo import run_tomo
 
-    process_scan(run, **arguments)
+    execute(run_tomo, flags)

@@ -1,166 +1,131 @@
 """The folder in which a stack's finished slices wait until all are done."""
 
-import hashlib
 import json
-import shutil
+import os
 from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
-from uuid import uuid4
 
-import numpy as np
-
-from ipotts import __version__, io
-from ipotts.io._stored import StoredArray, Window, read_frames
-from ipotts.io.formats import zarr as _zarr
 from ipotts.results.result import Result, load
-from ipotts.results.table import segment_table
-from ipotts.runtime.atomic import atomic_path
+from ipotts.runtime.atomic import DRAFT_PREFIX, atomic_path, discard_drafts_of
+from ipotts.runtime.reporter import Reporter
+from ipotts.stack.lock import LOCK_NAME, locked_folder
+from ipotts.stack.store import MEASURED_ARRAYS, SLICE_ARRAYS, SliceStore, emptied
 
-RUN_KEY = "ipotts_run"
+_FORMAT = 2  # release 0.1.0 stated none, and kept the images in a Zarr array
 _MANIFEST = "run.json"
-_TABLE = "table."
+_IN_WORDS = {"source": "the input", "version": "the version of ipotts"}
 
 
-def describe_run(options: Mapping[str, Any]) -> dict[str, str]:
-    """What a resumed run must share with the first: each option, and the state of each input."""
-    described = {
-        name: _file_state(value) if isinstance(value, Path) else repr(value)
-        for name, value in options.items()
-    }
-    return described | {"version": __version__}
+class Checkpoint(SliceStore):
+    """`OUTPUT.partial`: a saved `Result` for each finished slice, and what the run was.
 
+    Each file is written atomically, so that a run may be killed at any moment. Only the process
+    that leads the run writes here; workers need no access to the file system.
 
-def digest(value: Any) -> str:
-    """A short fingerprint of anything that JSON can hold."""
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:32]
-
-
-class Checkpoint:
-    """`OUTPUT.partial`: the images as a Zarr array, and a record for each finished slice.
-
-    A slice's record is written after its image, and atomically, so that a run may be killed at
-    any moment. Only the command writes here; workers need no access to the file system.
+    Args:
+        outputs: All files that the run will write. The folder is named after the first.
+        identity: What a resumed run must share with the first, by the name of the option.
+        keeps_data: Whether every slice keeps its data and residual, or only those for a figure.
     """
 
-    def __init__(self, output: Path, numbers: Sequence[int], run: dict[str, str]) -> None:
-        self.folder = output.with_name(output.name + ".partial")
-        self.numbers, self.run = numbers, run
-        self.settings: dict[str, Any] = {}
-        self.done: set[int] = set()
-        self._images: Any = None
+    def __init__(
+        self, numbers: range, outputs: Sequence[Path], identity: Mapping[str, str], keeps_data: bool
+    ) -> None:
+        super().__init__(numbers)
+        first = Path(os.path.realpath(outputs[0])) if outputs[0].is_symlink() else outputs[0]
+        self.folder = first.with_name(first.name + ".partial")
+        self._outputs, self._identity, self._keeps_data = outputs, identity, keeps_data
 
-    def open(self, resume: bool) -> None:
-        """Take over the work of an earlier run, or refuse to lose it."""
-        manifest = self.folder / _MANIFEST
-        if not manifest.is_file():
-            if self.folder.exists():
-                raise ValueError(f"{self.folder} is in the way; move it or name another output")
-            return
-        if not any(self.folder.glob("slice-*.npz")):
-            self.remove()
-            return
+    @contextmanager
+    def opened(self, resume: bool, reporter: Reporter) -> Iterator[None]:
+        """Hold the folder, and take over the work of an earlier run or refuse to lose it."""
+        self._read_manifest()  # a folder that is not ours gets not even a lock
+        with locked_folder(self.folder) as is_locked:
+            if not is_locked:
+                reporter.warn(f"cannot lock {self.folder}; start no other run with this output")
+            manifest = self._read_manifest()
+            if manifest and any(self.folder.glob("slice-*.npz")):
+                self._take_over(manifest, resume)
+            for output in [*self._outputs, *map(Path, manifest.get("outputs", ()))]:
+                discard_drafts_of(output)
+            try:
+                yield
+            finally:
+                if not self.done:
+                    self.clear()
+
+    def add(self, number: int, result: Result) -> None:
+        if not self.done:
+            self._write_manifest()
+        is_preview = not self.done or number == self.numbers[len(self.numbers) // 2]
+        whole = self._keeps_data or is_preview
+        (result if whole else emptied(result, MEASURED_ARRAYS)).save(self._file(number))
+        super().add(number, emptied(result, SLICE_ARRAYS))
+
+    def load(self, number: int) -> Result:
+        return load(self._file(number))
+
+    def overview(self, number: int) -> Result:
+        if number not in self._results:
+            self._results[number] = emptied(self.load(number), SLICE_ARRAYS)
+        return self._results[number]
+
+    def clear(self) -> None:
+        """Delete the slices, in an order that leaves a run to resume if this is cut short."""
+        whole = self._file(self.preview()[0]).name if self.done else None
+        last = {whole: 1, _MANIFEST: 2}
+        for file in sorted(self.folder.iterdir(), key=lambda file: last.get(file.name, 0)):
+            if file.name != LOCK_NAME:
+                file.unlink()
+
+    def _take_over(self, manifest: Mapping[str, Any], resume: bool) -> None:
         if not resume:
             raise ValueError(
                 f"{self.folder} holds slices of an earlier run; give `resume`, or delete it"
             )
-        saved = json.loads(manifest.read_text())
-        changed = [name for name in self.run if saved["run"].get(name) != self.run[name]]
-        if changed:
-            words = {"source": "the input", "version": "the version of ipotts"}
+        before, now = manifest["run"], self._identity
+        if changed := sorted(name for name in {*before, *now} if before.get(name) != now.get(name)):
+            names = ", ".join(_IN_WORDS.get(name, f"`{name}`") for name in changed)
             raise ValueError(
-                f"cannot resume: {', '.join(words.get(name, f'`{name}`') for name in changed)} "
-                f"changed since the first run; delete {self.folder} to start again"
+                f"cannot resume: {names} changed since the first run; "
+                f"delete {self.folder} to start again"
             )
-        self.settings = saved["settings"]
-        self.done = {number for number in self.numbers if self._record(number).is_file()}
+        self.shared, self.shared_notes = manifest["shared"], manifest["notes"]
+        self.done = {number for number in self.numbers if self._file(number).is_file()}
 
-    def add(self, number: int, result: Result) -> None:
-        """Store a finished slice."""
-        if self._images is None:
-            if not self.done:
-                self._create(result.image)
-            self._images = _zarr.library().open_array(self.folder / "image.zarr", mode="r+")
-        self._images[self.numbers.index(number)] = result.image
-        if not self.done or number == self.numbers[len(self.numbers) // 2]:
-            result.save(self.folder / f"preview-{number}.npz")
-        table = segment_table(result.segments, result.values)
-        record: dict[str, Any] = {_TABLE + name: column for name, column in table.items()}
-        record |= {"segments": result.segments.astype(np.int32), "energy": result.energy}
-        with atomic_path(self._record(number)) as draft:
-            np.savez_compressed(draft, **record)
-        self.done.add(number)
+    def _read_manifest(self) -> dict[str, Any]:
+        """Empty if no run has got as far as to write one."""
+        try:
+            names = [entry.name for entry in self.folder.iterdir()]
+            if all(name == LOCK_NAME or name.startswith(DRAFT_PREFIX) for name in names):
+                return {}
+            manifest = json.loads((self.folder / _MANIFEST).read_text())
+            found = manifest.get("format")
+        except (FileNotFoundError, NotADirectoryError, ValueError, AttributeError):
+            if not os.path.lexists(self.folder):
+                return {}
+            raise ValueError(
+                f"{self.folder} is in the way; move it or name another output"
+            ) from None
+        if found != _FORMAT:
+            raise ValueError(
+                f"{self.folder} was left by another release of ipotts; finish the run with that "
+                "release, or delete the folder to start again"
+            )
+        return manifest
 
-    def images(self) -> StoredArray:
-        """The stack of images, NaN where a slice failed."""
-        return io.open_array(self.folder / "image.zarr")
+    def _write_manifest(self) -> None:
+        manifest = {
+            "format": _FORMAT,
+            "run": self._identity,
+            "shared": self.shared,
+            "notes": self.shared_notes,
+            "outputs": [str(path.absolute()) for path in self._outputs],
+        }
+        with atomic_path(self.folder / _MANIFEST) as draft:
+            draft.write_text(json.dumps(manifest))
 
-    def segments(self) -> StoredArray:
-        """The stack of segments, numbered anew in each slice; 0 where a slice failed."""
-        with np.load(self._record(min(self.done))) as record:
-            shape = record["segments"].shape
-
-        def frame(position: int, window: Window) -> np.ndarray:
-            if self.numbers[position] not in self.done:
-                return np.zeros(shape, np.int32)[window]
-            with np.load(self._record(self.numbers[position])) as record:
-                return record["segments"][window]
-
-        read = partial(read_frames, frame)
-        return StoredArray(self.folder, (len(self.numbers), *shape), np.dtype(np.int32), read)
-
-    def table(self) -> dict[str, np.ndarray]:
-        """A row per segment of each slice."""
-        columns: dict[str, list[np.ndarray]] = {"slice": []}
-        for number, record in self._records():
-            columns["slice"].append(np.full(len(record[_TABLE + "segment"]), number))
-            for name in record:
-                if name.startswith(_TABLE):
-                    columns.setdefault(name.removeprefix(_TABLE), []).append(record[name])
-        return {name: np.concatenate(parts) for name, parts in columns.items()}
-
-    def totals(self) -> dict[str, float]:
-        """The energy and the number of segments, summed over the finished slices."""
-        each = [(float(r["energy"]), len(r[_TABLE + "segment"])) for _, r in self._records()]
-        energies, counts = zip(*each, strict=True)
-        return {"energy": sum(energies), "n_segments": sum(counts)}
-
-    def preview(self) -> tuple[int, Result]:
-        """The middle slice's number and result, or another's if that one failed."""
-        saved = [int(path.stem.partition("-")[2]) for path in self.folder.glob("preview-*.npz")]
-        middle = self.numbers[len(self.numbers) // 2]
-        number = min(saved, key=lambda candidate: abs(candidate - middle))
-        return number, load(self.folder / f"preview-{number}.npz")
-
-    def remove(self) -> None:
-        """Delete the folder. It is renamed first, so that no half of it is ever resumed."""
-        shutil.rmtree(self.folder.rename(self.folder.with_name(f".ipotts-{uuid4().hex}")))
-
-    def _create(self, image: np.ndarray) -> None:
-        with atomic_path(self.folder) as draft:
-            draft.mkdir()
-            shape = (len(self.numbers), *image.shape)
-            _zarr.create(draft / "image.zarr", shape, image.dtype, {})
-            (draft / _MANIFEST).write_text(json.dumps({"run": self.run, "settings": self.settings}))
-
-    def _record(self, number: int) -> Path:
+    def _file(self, number: int) -> Path:
         return self.folder / f"slice-{number}.npz"
-
-    def _records(self) -> Iterator[tuple[int, Any]]:
-        for number in self.numbers:
-            if number in self.done:
-                with np.load(self._record(number)) as record:
-                    yield number, record
-
-
-def _file_state(path: Path) -> str:
-    """Names, sizes and times: reading a whole scan to hash it would take too long."""
-    files = sorted(file for file in path.rglob("*") if file.is_file()) if path.is_dir() else [path]
-    return digest(
-        [
-            (str(file.relative_to(path)), file.stat().st_size, file.stat().st_mtime_ns)
-            for file in files
-            if file == path or file.name != ".DS_Store"
-        ]
-    )

@@ -1,42 +1,139 @@
-"""The files that a command writes: checked before the work, and written all or none."""
+"""The files that a workflow writes: checked before the work, and written all or none."""
 
 import os
 import tempfile
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from ipotts import io
+from ipotts.io._write import check_format
+from ipotts.io.tables.csv import DELIMITERS
+from ipotts.results.result import Result
+from ipotts.runtime.atomic import atomic_path
+from ipotts.runtime.checks import Shape
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from ipotts.results.result import Result
 
 _FIGURES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".pdf", ".svg")
 _FIGURE_DPI = 130
 
 
 @dataclass(frozen=True)
+class Contents:
+    """What the outputs are written from.
+
+    Attributes:
+        draw: Draws into the empty figure.
+        table: Returns the table's columns, in place of `result.table`.
+        like, attrs: As in `io.write_array`.
+        saves_result: Whether an `.npz` output holds all of `result`, for `ipotts.load`.
+        samples: If given, a text output holds these columns.
+    """
+
+    result: Result
+    draw: Callable[["Figure"], object]
+    table: Callable[[], Mapping[str, Iterable[Any]]] | None = None
+    like: Any = None
+    attrs: Mapping[str, Any] | None = None
+    saves_result: bool = True
+    samples: Mapping[str, Iterable[Any]] | None = None
+
+
+class OutputKind(NamedTuple):
+    """One of the files that may be asked for.
+
+    Attributes:
+        check: Refuses a path for an image with this shape, if known, and axis of channels.
+        write: Writes to a path, and may return sentences on values that had to change.
+    """
+
+    check: Callable[[Path, Shape | None, int | None], None]
+    write: Callable[[Path, Contents], Iterable[str] | None]
+
+
+def _write_image(path: Path, contents: Contents) -> Iterable[str] | None:
+    result = contents.result
+    if contents.saves_result and path.suffix.lower() == ".npz":
+        result.save(path)
+    elif contents.samples is not None and path.suffix.lower() in DELIMITERS:
+        io.write_table(path, contents.samples)
+    else:
+        return io.write_array(
+            path,
+            result.image,
+            channel_axis=result.channel_axis,
+            like=contents.like,
+            attrs=contents.attrs,
+            spacing=result.spacing,
+            unit=result.unit,
+            axes=result.axes,
+        )
+    return None
+
+
+def _check_segments(path: Path, shape: Shape | None, channel_axis: int | None) -> None:
+    if shape and channel_axis is not None:
+        shape = tuple(n for axis, n in enumerate(shape) if axis != channel_axis % len(shape))
+    check_format(path, shape, None)
+    if path.suffix.lower() in (".jpg", ".jpeg"):
+        raise ValueError("JPEG would blur the numbers of `segments`; use .tif, .png or .npy")
+
+
+def _write_segments(path: Path, contents: Contents) -> Iterable[str]:
+    result = contents.result
+    return io.write_array(
+        path,
+        result.segments,
+        attrs=contents.attrs,
+        spacing=result.spacing,
+        unit=result.unit,
+        axes=result.axes and result.axes.replace("C", ""),
+    )
+
+
+def _check_suffix(name: str, suffixes: Iterable[str], path: Path, *_: Any) -> None:
+    if path.suffix.lower() not in suffixes:
+        raise ValueError(f"`{name}` must end in {', '.join(suffixes)}")
+
+
+def _write_table(path: Path, contents: Contents) -> None:
+    io.write_table(path, (contents.table or contents.result.table)())
+
+
+def _write_figure(path: Path, contents: Contents) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure()  # not through pyplot, which would look for a display
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script the font lacks
+        contents.draw(figure)
+        figure.savefig(path, dpi=_FIGURE_DPI)
+
+
+OUTPUT_KINDS = {
+    "output": OutputKind(check_format, _write_image),
+    "segments": OutputKind(_check_segments, _write_segments),
+    "table": OutputKind(partial(_check_suffix, "table", DELIMITERS), _write_table),
+    "figure": OutputKind(partial(_check_suffix, "figure", _FIGURES), _write_figure),
+}
+"""By the name of the option. A stack's checkpoint is named after the first that is asked for."""
+
+
+@dataclass(frozen=True)
 class Outputs:
-    """The paths of `-o`, `--segments`, `--table` and `--figure`; None where not asked for."""
+    """The `paths` that were asked for, by their name in `OUTPUT_KINDS`."""
 
-    output: Path | None = None
-    segments: Path | None = None
-    table: Path | None = None
-    figure: Path | None = None
-
-    @property
-    def paths(self) -> dict[str, Path]:
-        """The outputs that were asked for, by the name of their option."""
-        named = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {name: path for name, path in named.items() if path is not None}
+    paths: Mapping[str, Path]
 
     def check(self, inputs: Iterable[Path]) -> None:
         """Refuse outputs that would harm an input or each other, or cannot be written."""
-        from ipotts.io.tables.csv import DELIMITERS
-
         for source in inputs:
             for path in self.paths.values():
                 if _is_within(path, source) or _is_within(source, path):
@@ -45,85 +142,23 @@ class Outputs:
             if _is_within(path, twin) or _is_within(twin, path):
                 raise ValueError(f"`{name}` and `{other}` would both write {path}")
         self.check_shape(None, None)
-        if self.segments and self.segments.suffix.lower() in (".jpg", ".jpeg"):
-            raise ValueError("JPEG would blur the numbers of `segments`; use .tif, .png or .npy")
-        for name, suffixes in [("table", tuple(DELIMITERS)), ("figure", _FIGURES)]:
-            if name in self.paths and self.paths[name].suffix.lower() not in suffixes:
-                raise ValueError(f"`{name}` must end in {', '.join(suffixes)}")
         for path in self.paths.values():
             _check_writable(path)
 
-    def check_shape(self, shape: tuple[int, ...] | None, channel_axis: int | None) -> None:
+    def check_shape(self, shape: Shape | None, channel_axis: int | None) -> None:
         """Refuse formats that cannot hold an image of `shape` or its segments."""
-        from ipotts.io._write import check_format
+        for name, path in self.paths.items():
+            OUTPUT_KINDS[name].check(path, shape, channel_axis)
 
-        if self.output:
-            check_format(self.output, shape, channel_axis)
-        if shape and channel_axis is not None:
-            shape = tuple(n for axis, n in enumerate(shape) if axis != channel_axis % len(shape))
-        if self.segments:
-            check_format(self.segments, shape, None)
-
-    def write(
-        self,
-        *,
-        image: Any,
-        segments: Any,
-        table: Callable[[], Mapping[str, Iterable[Any]]],
-        draw: Callable[["Figure"], object],
-        channel_axis: int | None = None,
-        like: Any = None,
-        attrs: Mapping[str, Any] | None = None,
-        result: "Result | None" = None,
-        samples: Mapping[str, Iterable[Any]] | None = None,
-    ) -> list[str]:
-        """Write what was asked for, and return sentences on any values that had to change.
-
-        Args:
-            image: For `-o`, with `channel_axis`, `like` and `attrs` as in `io.write_array`.
-            segments: For `--segments`.
-            table: Returns the columns for `--table`.
-            draw: Draws into the empty figure for `--figure`.
-            result: If given, an `.npz` output holds all of it, for `ipotts.load`.
-            samples: If given, a text output holds these columns.
-        """
-        from ipotts.io import write_array, write_table
-        from ipotts.io.tables.csv import DELIMITERS
-        from ipotts.runtime.atomic import atomic_path
-
-        def write_output(draft: Path) -> Iterable[str] | None:
-            if result is not None and draft.suffix.lower() == ".npz":
-                result.save(draft)
-            elif samples is not None and draft.suffix.lower() in DELIMITERS:
-                write_table(draft, samples)
-            else:
-                return write_array(draft, image, channel_axis=channel_axis, like=like, attrs=attrs)
-            return None
-
-        writers: dict[str, Callable[[Path], Iterable[str] | None]] = {
-            "output": write_output,
-            "segments": lambda draft: write_array(draft, segments, attrs=attrs),
-            "table": lambda draft: write_table(draft, table()),
-            "figure": lambda draft: _write_figure(draft, draw),
-        }
+    def write(self, contents: Contents) -> list[str]:
+        """Write what was asked for, and return sentences on any values that had to change."""
         notes = []
         with ExitStack() as drafts:  # no file is renamed before all are complete
             for name, path in self.paths.items():
-                changes = writers[name](drafts.enter_context(atomic_path(path))) or ()
+                draft = drafts.enter_context(atomic_path(path))
+                changes = OUTPUT_KINDS[name].write(draft, contents) or ()
                 notes += [f"{path}: {change}" for change in changes]
         return notes
-
-
-def _write_figure(path: Path, draw: Callable[["Figure"], object]) -> None:
-    import warnings
-
-    from matplotlib.figure import Figure
-
-    figure = Figure()  # not through pyplot, which would look for a display
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script the font lacks
-        draw(figure)
-        figure.savefig(path, dpi=_FIGURE_DPI)
 
 
 def _is_within(path: Path, other: Path) -> bool:

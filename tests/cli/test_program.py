@@ -66,6 +66,9 @@ def test_every_command_has_the_output_options(command):
         ("deblur a.npy -o b.tif --psf gauss:3", "gaussian:SIGMA"),
         ("deblur a.npy -o b.tif --psf gaussian:-3", "sigma"),
         ("deblur a.npy -o b.tif --psf gaussian:1e9", "GiB"),
+        ("deblur a.npy -o b.tif --psf gaussian:100", "far wider than the image"),
+        ("deblur a.npy -o b.tif --psf motion:900,45", "far wider than the image"),
+        ("deblur a.npy -o b.tif --psf motion:1e300", "GiB"),
         ("deblur a.npy -o b.tif --psf volume.npy", "sums to 0"),
         ("deblur a.npy --psf t.csv -o t.csv", "would change the input"),
         ("tomo a.npy -o b.tif", "--angles"),
@@ -84,7 +87,11 @@ def test_mistake_gives_one_line(line, cause):
 
 
 @pytest.mark.parametrize(
-    ("module", "line"), [("zarr", "a.npy -o b.zarr"), ("zarr", "volume.npy --per-slice -o b.tif")]
+    ("module", "line"),
+    [
+        ("zarr", "a.npy -o b.zarr"),
+        ("distributed", "volume.npy --per-slice --scheduler tcp://127.0.0.1:1 -o b.tif"),
+    ],
 )
 def test_missing_extra_names_what_to_install(monkeypatch, module, line):
     monkeypatch.setitem(sys.modules, module, None)
@@ -99,6 +106,26 @@ def test_no_output_is_written_if_one_fails(monkeypatch):
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", full)
     succeed("segment a.npy --gamma 1 --segments b.tif")
     assert "no space" in refuse("segment a.npy --gamma 1 -o b.tif --figure f.png")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX limits")
+@pytest.mark.parametrize(
+    ("options", "name"),
+    [
+        *((f"-o b{suffix}", f"b{suffix}") for suffix in (".tif", ".npy", ".npz")),
+        ("--per-slice --workers 1 -o b.tif", "slice-0.npz"),
+    ],
+)
+def test_file_without_room_is_named_with_the_cause(rng, options, name):
+    np.save("noise.npy", rng.random((2, 64, 64)))
+    line = f"segment noise.npy --gamma 0.5 {options}"
+    succeed(line.replace("-o b", "-o compiled"))
+    before = set(Path().iterdir())
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (20000, 20000))"
+    process = start(line, limit)
+    said = process.communicate()[1]
+    assert process.returncode == 2 and said.endswith(f"{name}: file too large\n"), said
+    assert set(Path().iterdir()) == before
 
 
 def test_quiet_says_nothing():

@@ -19,6 +19,14 @@ from tests.cli.commands import invoke, refuse, start, succeed, wait_for
 COUNT = 12
 RADON = Radon((32, 32), np.arange(0, 180, 15.0))
 TOMO = "tomo scan.h5 --gamma 0.5 --air none --hardening none"
+# Hides the extras from the command, and from its workers, which inherit its path.
+PLAIN_INSTALL = """
+import pathlib, sys
+pathlib.Path("blocked").mkdir(exist_ok=True)
+for name in ("dask", "distributed", "zarr"):
+    pathlib.Path(f"blocked/{name}.py").write_text("raise ImportError")
+sys.path.insert(0, "blocked")
+"""
 # Holds the command after its third slice, until the file `go` appears.
 PAUSE = """
 import pathlib, time
@@ -50,8 +58,8 @@ def scan(in_tmp, sinograms):
         file["exchange/data"], file["exchange/theta"] = sinograms.swapaxes(0, 1), RADON.angles
 
 
-def start_paused(line):
-    process = start(line, PAUSE)
+def start_paused(line, before=""):
+    process = start(line, before + PAUSE)
     wait_for(lambda: len(list(Path().glob("*.partial/slice-*.npz"))) == 3, process)
     return process
 
@@ -96,18 +104,69 @@ def test_killed_command_resumes_without_redoing_slices(expected, monkeypatch):
     assert len(calls) == COUNT - 3
 
 
-def test_local_cluster_stays_on_loopback_and_survives_a_killed_worker(expected):
-    with start_paused(f"{TOMO} --workers 2 -o b.npy") as process:
+def test_workers_open_no_port_and_a_killed_one_is_replaced(expected):
+    with start_paused(f"{TOMO} --workers 2 -o b.npy", PLAIN_INSTALL) as process:
         command = psutil.Process(process.pid)
-        workers = [c for c in command.children() if "spawn_main" in " ".join(c.cmdline())]
+        workers = command.children()
         sockets = [one for p in (command, *workers) for one in p.net_connections()]
         workers[0].kill()
         Path("go").touch()
         said = process.communicate()[1]
-    assert len(workers) == 2
-    assert {one.laddr.ip for one in sockets if one.status == "LISTEN"} == {"127.0.0.1"}
+    assert len(workers) == 2 and not sockets
     assert process.returncode == 0 and "Traceback" not in said, said
     np.testing.assert_array_equal(np.load("b.npy"), expected)
+
+
+def test_plain_install_resumes_and_a_killed_run_leaves_no_worker(expected):
+    line = f"{TOMO} --workers 2 -o b.tif"
+    with start_paused(line, PLAIN_INSTALL) as process:
+        workers = psutil.Process(process.pid).children()
+        process.kill()
+        process.communicate(timeout=60)  # the workers hold its standard error until they end
+    assert len(workers) == 2
+    summary = start(f"{line} --resume --json", PLAIN_INSTALL).communicate()[0]
+    assert json.loads(summary)["resumed"] == 3
+    np.testing.assert_array_equal(tifffile.imread("b.tif"), expected)
+
+
+def test_second_run_with_the_same_output_is_refused(expected):
+    line = f"{TOMO} --workers 1 -o b.npy"
+    with start_paused(line) as process:
+        Path("link.npy").symlink_to("b.npy")
+        others = [line, f"{line} --resume", line.replace("b.npy", "link.npy --effort fast")]
+        try:
+            said = [refuse(other) for other in others]
+        finally:
+            Path("go").touch()
+            process.communicate()
+    assert all("another run is using" in one for one in said) and process.returncode == 0
+    np.testing.assert_array_equal(np.load("b.npy"), expected)
+
+
+def test_run_killed_while_writing_leaves_no_hidden_file_after_resuming():
+    die = "import os, ipotts.io; ipotts.io.write_table = lambda *_: os._exit(9)"
+    line = f"{TOMO} --slices :2 --workers 1 -o b.tif"
+    with start(f"{line} --segments s.tif --table t.csv", die) as process:
+        process.communicate()
+    assert len(list(Path().glob(".*"))) == 2
+    assert succeed(f"{line} --resume")["resumed"] == 2
+    assert {path.name for path in Path().iterdir()} == {"scan.h5", "b.tif"}
+
+
+@pytest.mark.parametrize("flag", ["", "--resume"])
+def test_stopped_run_of_the_first_release_is_refused_and_left_alone(flag):
+    folder = Path("b.tif.partial")
+    zarr.save(folder / "image.zarr", np.zeros((COUNT, 32, 32), np.float32))
+    manifest = {"run": {"gamma": "0.5", "version": "0.1.0"}, "settings": {"gamma": 0.5}}
+    (folder / "run.json").write_text(json.dumps(manifest))
+    np.savez(folder / "slice-0.npz", segments=np.ones((32, 32), np.int32), energy=1.0)
+    assert "b.tif.partial was left by another release" in refuse(f"{TOMO} -o b.tif {flag}")
+
+
+def test_folder_of_the_user_is_not_taken_for_a_checkpoint():
+    Path("b.tif.partial").mkdir()
+    Path("b.tif.partial/notes.txt").write_text("mine")
+    assert "in the way" in refuse(f"{TOMO} -o b.tif")
 
 
 def test_cluster_of_the_user(expected):

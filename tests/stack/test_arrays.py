@@ -2,6 +2,7 @@ import pickle
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import dask.array
 import h5py
 import numpy as np
 import pytest
@@ -84,6 +85,29 @@ def test_masks_and_weights_per_slice(stack, rng):
     np.testing.assert_array_equal(ipotts.reconstruct_stack(masked, RADON, 0.3), expected)
     weighted = ipotts.reconstruct_stack(masked.data, RADON, 0.3, weights=1.0 - missing)
     np.testing.assert_array_equal(weighted, expected)
+
+
+@pytest.mark.parametrize("chunks", [(3, 12, 24), (3, 5, 7), None])
+def test_every_slice_of_an_xarray_is_solved(stack, chunks):
+    xarray = pytest.importorskip("xarray")
+    values = dask.array.from_array(stack, chunks) if chunks else stack
+    labelled = xarray.DataArray(values, dims=("row", "view", "bin"))
+    for source in (labelled, labelled.variable):
+        lazy = ipotts.reconstruct_stack(source, RADON, 0.3, weights=1 + 0 * source)
+        assert lazy.chunks[0] == (1, 1, 1, 1)
+        np.testing.assert_array_equal(lazy.compute(), one_by_one(stack))
+    assert shared_settings(labelled, RADON) == shared_settings(stack, RADON)
+
+
+@pytest.mark.parametrize("chunks", [(1, 12, 24), (3, 5, 7), None])
+def test_masks_survive_dask_and_lists(stack, rng, chunks):
+    missing = rng.random(stack.shape) < 0.1
+    masked = np.ma.MaskedArray(np.where(missing, np.float32(99), stack), missing)
+    source = list(masked)
+    if chunks:
+        source = dask.array.ma.masked_equal(dask.array.from_array(masked.data, chunks), 99)
+    np.testing.assert_array_equal(ipotts.reconstruct_stack(source, RADON, 0.3), one_by_one(masked))
+    assert shared_settings(source, RADON) == shared_settings(masked, RADON)
 
 
 def blas_threads():

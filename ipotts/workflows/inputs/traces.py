@@ -1,48 +1,40 @@
-"""Read the columns of a trace, and lay out its fit."""
+"""The columns of a trace, from a table or an array."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ipotts import io
-from ipotts.cli._run import Run
 from ipotts.io._image import mask_missing, require_real
 from ipotts.io._open import format_of
 from ipotts.io._stored import shape_text
-from ipotts.results.result import Result
+from ipotts.runtime.reporter import Reporter
 
 
 def read_trace(
-    run: Run, source: Path, columns: Sequence[str], dataset: str | None, layout: Mapping[str, str]
+    reporter: Reporter,
+    source: Path,
+    columns: Sequence[str],
+    dataset: str | None,
+    layout: Mapping[str, str],
 ) -> tuple[np.ndarray, list[str]]:
     """The samples, with several columns as channels, and the columns' names."""
     if format_of(source) == "text":
         if dataset is not None:
             raise ValueError(f"{source} is a text table; choose with `column`, not `dataset`")
-        values, names = _from_table(run, source, columns, layout)
+        values, names = _from_table(reporter, source, columns, layout)
     else:
-        values, names = _from_array(run, source, columns, dataset)
+        values, names = _from_array(reporter, source, columns, dataset)
     if len(set(names)) < len(names):
         names = [f"{name}_{place}" for place, name in enumerate(names, start=1)]
     values, notes = mask_missing(values[:, 0] if len(names) == 1 else values)
-    run.say(f"read {len(values):,} samples of {', '.join(names)}", *notes)
+    reporter.say(f"read {len(values):,} samples of {', '.join(names)}", *notes)
     return values, names
 
 
-def sample_table(values: np.ndarray, result: Result, names: Sequence[str]) -> dict[str, Any]:
-    """A row per sample: its index, segment, data and fit."""
-    table = {"index": np.arange(len(values)), "segment": result.segments}
-    data, fits = (np.ma.filled(a, np.nan).reshape(len(a), -1).T for a in (values, result.image))
-    for name, column, fit in zip(names, data, fits, strict=True):
-        suffix = f"_{name}" if len(names) > 1 else ""
-        table |= {f"data{suffix}": column, f"fit{suffix}": fit}
-    return table
-
-
 def _from_table(
-    run: Run, source: Path, columns: Sequence[str], layout: Mapping[str, str]
+    reporter: Reporter, source: Path, columns: Sequence[str], layout: Mapping[str, str]
 ) -> tuple[np.ndarray, list[str]]:
     table = io.read_table(source, **layout)
     if len(table) == 1 and len(table.names) > 2 and not columns:
@@ -56,15 +48,15 @@ def _from_table(
             )
         values = np.column_stack([table.column(place) for place in places])
         names = [_titled(table.names[place]) for place in places]
-    run.say(*table.notes)
+    reporter.say(*table.notes)
     return values, names
 
 
 def _from_array(
-    run: Run, source: Path, columns: Sequence[str], dataset: str | None
+    reporter: Reporter, source: Path, columns: Sequence[str], dataset: str | None
 ) -> tuple[np.ndarray, list[str]]:
     stored = require_real(io.open_array(source, dataset))
-    run.say(*stored.notes)
+    reporter.say(*stored.notes)
     matrix = stored[...].astype(float)
     if matrix.size == max(matrix.shape, default=1):
         matrix = matrix.reshape(-1, 1)

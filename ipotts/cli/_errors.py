@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 import click
 
 from ipotts.cli._interrupt import INTERRUPTED, prompt_interrupt
+from ipotts.runtime.reporter import error_text
 
 SOME_SLICES_FAILED = 1
 MISTAKE = 2
@@ -16,7 +17,7 @@ MISTAKE = 2
 _MISTAKES = (ValueError, TypeError, OSError, ImportError, MemoryError, RuntimeError)
 
 
-class Program(click.Group):
+class CommandGroup(click.Group):
     """A group of commands that shows no traceback, unless `IPOTTS_DEBUG` is set."""
 
     def main(self, *args: Any, **kwargs: Any) -> NoReturn:
@@ -34,17 +35,8 @@ class Program(click.Group):
         except _MISTAKES as error:
             if os.environ.get("IPOTTS_DEBUG"):
                 raise
-            _fail(describe(error), MISTAKE)
+            _fail(error_text(error), MISTAKE)
         sys.exit(status or 0)
-
-
-def describe(error: BaseException) -> str:
-    """The cause of an error, without Python's decoration."""
-    if isinstance(error, OSError) and error.strerror and error.filename:
-        return f"{error.filename}: {error.strerror.lower()}"
-    if isinstance(error, MemoryError) and not isinstance(error, ValueError):
-        return f"out of memory {error}"
-    return str(error) or type(error).__name__
 
 
 def one_line(message: str) -> str:

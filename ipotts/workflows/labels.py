@@ -1,17 +1,23 @@
 """What `ipotts partition` says and writes about a `Partition`."""
 
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from skimage.measure import label as number_regions
 
-from ipotts.cli._run import Run
 from ipotts.convex import Partition
 from ipotts.convex._means import make_pixels
 from ipotts.io import Image
 from ipotts.results.figure import draw_result
 from ipotts.results.result import Result
-from ipotts.results.table import segment_table
+from ipotts.runtime.reporter import Reporter
+from ipotts.stack.choices import rows_text
+from ipotts.workflows.delivery import with_notes
+from ipotts.workflows.inputs.scale import Scale
+from ipotts.workflows.outputs import Contents
+from ipotts.workflows.request import Outcome, Request
 
 _SUMMARY = (
     *("energy", "relaxed_energy", "lower_bound", "gap", "label_gap", "binary"),
@@ -19,17 +25,18 @@ _SUMMARY = (
 )
 
 
-def deliver_labels(
-    run: Run,
+def conclude_labels(
+    request: Request,
     result: Partition,
     gamma: float,
     source: Path,
     data: Image | np.ndarray,
+    scale: Scale,
     *,
     as_labels: bool,
     by_faces: bool,
-) -> None:
-    """State what was found, write the outputs and finish the run.
+) -> Outcome:
+    """State what was found, write the outputs and sum up.
 
     Args:
         data: The image, or where there is none, the cheapest label of each pixel.
@@ -59,20 +66,28 @@ def deliver_labels(
         data=measured,
         residual=measured - flat,
         channel_axis=axis,
+        **scale._asdict(),
     )
-    _report(run, result, len(classes))
-    changes = run.outputs.write(
-        image=labels if as_labels else flat,
-        segments=segments,
-        table=lambda: segment_table(segments, picture.values) | {"label": classes},
-        draw=lambda figure: draw_result(picture, figure, title=source.name),
-        channel_axis=None if as_labels else axis,
-        like=labels.dtype if as_labels else values.dtype,
-    )
-    run.say(*changes)
-    counts = {"shape": labels.shape, "n_labels": n_labels, "n_segments": len(classes)}
-    found = {name: getattr(result, name) for name in _SUMMARY}
-    run.finish({"input": source, **counts, "gamma": gamma, **found})
+    _report(request.reporter, result, len(classes))
+    written, like = picture, values.dtype
+    if as_labels:
+        axes = scale.axes and scale.axes.replace("C", "")
+        written, like = replace(picture, image=labels, channel_axis=None, axes=axes), labels.dtype
+    draw = partial(draw_result, picture, title=source.name)
+    table = partial(_table, picture, classes)
+    contents = Contents(written, draw, table, like, saves_result=False)
+    request.reporter.say(*request.outputs.write(contents))
+    summary = {"input": source, "shape": labels.shape, "n_labels": n_labels, "gamma": gamma}
+    summary |= {name: getattr(picture, name) for name in ("n_segments", "spacing", "unit")}
+    summary |= {name: getattr(result, name) for name in _SUMMARY}
+    return Outcome(with_notes(picture, request.reporter), summary)
+
+
+def _table(picture: Result, classes: np.ndarray) -> dict[str, np.ndarray]:
+    """Each segment's label follows its bounding box, and comes before the physical columns."""
+    columns = list(picture.table().items())
+    place = [name for name, _ in columns].index("stop_column") + 1
+    return dict([*columns[:place], ("label", classes), *columns[place:]])
 
 
 def _means(result: Partition, image: Image) -> np.ndarray:
@@ -84,18 +99,19 @@ def _means(result: Partition, image: Image) -> np.ndarray:
     return means[:, 0] if image.channel_axis is None else means
 
 
-def _report(run: Run, result: Partition, n_segments: int) -> None:
+def _report(reporter: Reporter, result: Partition, n_segments: int) -> None:
     if result.means is not None:
-        rows = (" ".join(f"{part:.4g}" for part in np.ravel(mean)) for mean in result.means)
-        run.say(f"chose the means {', '.join(rows)}")
-    run.say(
+        reporter.say(f"chose the means {rows_text(result.means, 4)}")
+    reporter.say(
         f"found {n_segments:,} segment{'s' * (n_segments != 1)}, with energy {result.energy:.6g}, "
         f"at most {result.label_gap:.2%} above the least for these costs"
     )
     if not result.binary:
-        run.say(f"the relaxed solution mixes labels in {result.undecided.mean():.1%} of the pixels")
+        reporter.say(
+            f"the relaxed solution mixes labels in {result.undecided.mean():.1%} of the pixels"
+        )
     if not result.converged:
-        run.warn(
+        reporter.warn(
             f"stopped after {result.iterations} iterations at a gap of {result.gap:.2g}: "
             f"{result.status}"
         )

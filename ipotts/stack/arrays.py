@@ -1,0 +1,173 @@
+"""A stack in an array, reconstructed as a lazy Dask array."""
+
+import inspect
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ipotts.api import reconstruct
+from ipotts.api._layout import arrange
+from ipotts.api._options import check_gamma
+from ipotts.operators import Operator, as_operator
+from ipotts.results.result import Result
+from ipotts.runtime.arrays import on_device
+from ipotts.stack.choices import choose_for_all, with_choices
+from ipotts.stack.cluster import require_dask
+from ipotts.stack.engine import solve_slice
+from ipotts.stack.slices import Stack
+
+
+def reconstruct_stack(
+    stack: Any, operator: Any, gamma: float | str = "auto", **options: Any
+) -> Any:
+    """Reconstruct each entry of the first axis of `stack`, as a lazy Dask array.
+
+    Each slice is one task on one thread, and gives what `reconstruct` gives for it. The array
+    computes on Dask's threads or processes, or on a `distributed` cluster.
+
+    Args:
+        stack: A NumPy, Dask, xarray, Zarr or HDF5 array, or one from `ipotts.io.open_array`.
+        operator: The same for all slices.
+        gamma: With "auto", or with `n_levels`, this call reconstructs a few slices to choose one
+            gamma and one set of levels for all; see `shared_settings`.
+        **options: As for `reconstruct`. `weights` and `init` may be given per slice, along a first
+            axis. `channel_axis` counts the axes of one slice.
+    """
+    dask_array = require_dask("dask.array", "reconstruct_stack")
+    arrays, operator, settings = _checked(stack, operator, gamma, options)
+    settings = {"workers": 1} | with_choices(settings, _choose(arrays, operator, settings))
+    shape = _image_shape(arrays["data"], operator, settings)
+    is_single = arrays["data"].dtype in (np.float32, np.complex64)
+    dtype = np.dtype(np.float32 if is_single else np.float64)
+    # Axes that the output lacks are contracted, which hands each task a whole slice.
+    inputs = [
+        part
+        for name, array in arrays.items()
+        for part in (
+            _in_chunks_of_one(array, dask_array),
+            ("slice", *[f"{name}{axis}" for axis in range(1, len(array.shape))]),
+        )
+    ]
+    image_axes = {f"image{axis}": size for axis, size in enumerate(shape)}
+    return dask_array.blockwise(
+        _BlockSolver(operator, list(arrays), settings, dtype),
+        ("slice", *image_axes),
+        *inputs,
+        new_axes=image_axes,
+        concatenate=False,  # there is one chunk to join, and joining can lose its mask
+        token="ipotts",
+        meta=np.empty((0,) * (1 + len(shape)), dtype),
+    )
+
+
+def shared_settings(
+    stack: Any, operator: Any, gamma: float | str = "auto", **options: Any
+) -> dict[str, Any]:
+    """The `gamma`, and for `n_levels` the `levels`, that `reconstruct_stack` would use.
+
+    Pass them on to it, or to `reconstruct`, in place of "auto" and `n_levels`.
+    """
+    return _choose(*_checked(stack, operator, gamma, options))
+
+
+@dataclass(frozen=True, eq=False)
+class _BlockSolver:
+    """Reconstructs one slice from a block of each of the arrays with these `names`."""
+
+    operator: Operator
+    names: list[str]
+    settings: dict[str, Any]
+    dtype: np.dtype
+
+    def __call__(self, *blocks: Any) -> np.ndarray:
+        parts = {name: _only_slice(block) for name, block in zip(self.names, blocks, strict=True)}
+        result = solve_slice(partial(_reconstruct, self.operator), self.settings, parts)
+        return result.image.astype(self.dtype, copy=False)[None]
+
+
+def _only_slice(block: Any) -> np.ndarray:
+    while isinstance(block, list):  # Dask nests it in a list for each contracted axis
+        (block,) = block
+    (only,) = _loaded(block)
+    return only
+
+
+def _reconstruct(operator: Operator, parts: Mapping[str, Any], **settings: Any) -> Result:
+    return reconstruct(operator=operator, **parts, **settings)
+
+
+def _checked(
+    stack: Any, operator: Any, gamma: Any, options: Mapping[str, Any]
+) -> tuple[dict[str, Any], Operator, dict[str, Any]]:
+    """The arguments of `reconstruct` that differ by slice, the operator, and all the others."""
+    inspect.signature(reconstruct).bind(stack, operator, **options)
+    check_gamma(gamma)
+    settings = {"gamma": gamma, **options}
+    operator = as_operator(operator, settings.pop("shape", None))
+    data = _as_array(stack)
+    arrays = {"data": data}
+    per_slice = {"weights": len(data.shape), "init": 1 + len(_image_shape(data, operator, options))}
+    for name, ndim in per_slice.items():
+        if np.ndim(settings.get(name, 0)) == ndim:
+            arrays[name] = _as_array(settings.pop(name))
+            if (count := arrays[name].shape[0]) != data.shape[0]:
+                raise ValueError(f"{name} has {count} slices, and the stack {data.shape[0]}")
+    return arrays, operator, settings
+
+
+def _as_array(array: Any) -> Any:
+    """Something with a shape and slices, which stays in its file or graph if it has one."""
+    if not hasattr(array, "shape"):
+        is_masked = np.iterable(array) and any(map(np.ma.isMA, array))
+        array = np.ma.stack(array) if is_masked else np.asarray(array)
+    while _is_lazy(array) and hasattr(array, "data"):
+        array = array.data  # the Dask array inside an xarray, or another wrapper
+    if not array.shape or 0 in array.shape:
+        raise ValueError(f"a stack needs at least one slice of data, got shape {array.shape}")
+    return array
+
+
+def _is_lazy(array: Any) -> bool:
+    return hasattr(array, "__dask_graph__") and array.__dask_graph__() is not None
+
+
+def _loaded(part: Any) -> Any:
+    """The values of a part of an array, with their mask."""
+    part = part.compute() if _is_lazy(part) else part
+    return part if on_device(part) else np.asanyarray(part)
+
+
+def _in_chunks_of_one(array: Any, dask_array: Any) -> Any:
+    chunks = (1, *array.shape[1:])
+    if isinstance(array, dask_array.Array):
+        return array.rechunk(chunks)
+    # Unnamed, since a name would be a hash of all the data.
+    meta = np.empty((0,) * len(chunks), array.dtype)
+    return dask_array.from_array(array, chunks, name=False, asarray=False, fancy=False, meta=meta)
+
+
+def _image_shape(data: Any, operator: Operator, options: Mapping[str, Any]) -> tuple[int, ...]:
+    try:
+        return arrange(data.shape[1:], operator, None, options.get("channel_axis")).image_shape
+    except ValueError as error:
+        raise ValueError(f"in each slice of a stack of shape {data.shape}: {error}") from error
+
+
+def _choose(
+    arrays: Mapping[str, Any], operator: Operator, settings: Mapping[str, Any]
+) -> dict[str, Any]:
+    def read(part: slice) -> list[dict[str, Any]]:
+        return [
+            {name: _loaded(array[number]) for name, array in arrays.items()}
+            for number in numbers[part]
+        ]
+
+    data = arrays["data"]
+    numbers, shape = range(data.shape[0]), _image_shape(data, operator, settings)
+    stack = Stack(read, numbers, shape, math.prod(data.shape[1:]), lambda parts: parts["data"])
+    solve = partial(solve_slice, partial(_reconstruct, operator), settings)
+    return choose_for_all(settings, partial(stack.try_some, solve))

@@ -1,0 +1,81 @@
+"""What the solver chooses from the data, and how a stack makes each choice once for all slices."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ipotts.estimate.clustering import merge_levels
+from ipotts.results.result import Result
+from ipotts.runtime.arrays import to_host
+
+Settings: TypeAlias = Mapping[str, Any]
+"""Keyword arguments for the solver."""
+
+
+class Choice(NamedTuple):
+    """A setting that the solver chooses unless it is given.
+
+    Attributes:
+        is_open: Whether these settings leave it to the solver.
+        pool: One value, from the results of a few slices that each chose their own.
+        replaces: The settings that may not be given together with it.
+        sentence: States the value that was chosen.
+    """
+
+    is_open: Callable[[Settings], bool]
+    pool: Callable[[Sequence[Result], Settings], Any]
+    replaces: tuple[str, ...]
+    sentence: Callable[[Any], str]
+
+
+def _pool_levels(results: Sequence[Result], settings: Settings) -> np.ndarray:
+    """A slice need not show every material, so the values of all are clustered."""
+    values = np.concatenate([to_host(result.values) for result in results])
+    sizes = np.concatenate([np.bincount(to_host(r.segments).ravel())[1:] for r in results])
+    return merge_levels(values.astype(float), sizes, settings["n_levels"])
+
+
+def rows_text(rows: Any, digits: int) -> str:
+    """Values with commas between them, and spaces between the channels of each."""
+    return ", ".join(" ".join(f"{part:.{digits}g}" for part in np.ravel(row)) for row in rows)
+
+
+CHOICES = {
+    "gamma": Choice(
+        is_open=lambda settings: settings.get("gamma", "auto") == "auto",
+        pool=lambda results, _: float(np.median([result.gamma for result in results])),
+        replaces=("n_segments",),
+        sentence=lambda gamma: f"chose gamma {gamma:.6g}",
+    ),
+    "levels": Choice(
+        is_open=lambda settings: settings.get("n_levels") is not None,
+        pool=_pool_levels,
+        replaces=("n_levels",),
+        sentence=lambda levels: f"chose the levels {rows_text(levels, 6)}",
+    ),
+}
+"""By the name of the solver's argument. A `Result` holds it by that name, or in `fitted`."""
+
+
+def choose_for_all(settings: Settings, trials: Callable[[], Sequence[Result]]) -> dict[str, Any]:
+    """Gamma, and all else that `settings` leave open. `trials` solves a few slices, if needed."""
+    left_open = _left_open(settings)
+    results = trials() if left_open else ()
+    pooled = {name: choice.pool(results, settings) for name, choice in left_open.items()}
+    return {"gamma": settings.get("gamma")} | pooled
+
+
+def with_choices(settings: Settings, chosen: Settings) -> dict[str, Any]:
+    """The settings for each slice, which leave nothing open."""
+    replaced = {name for choice in _left_open(settings).values() for name in choice.replaces}
+    return {name: value for name, value in settings.items() if name not in replaced} | dict(chosen)
+
+
+def choice_notes(settings: Settings, chosen: Settings) -> list[str]:
+    """A sentence on each of the `chosen` values that `settings` left open."""
+    return [choice.sentence(chosen[name]) for name, choice in _left_open(settings).items()]
+
+
+def _left_open(settings: Settings) -> dict[str, Choice]:
+    return {name: choice for name, choice in CHOICES.items() if choice.is_open(settings)}

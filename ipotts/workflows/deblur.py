@@ -1,0 +1,144 @@
+"""`ipotts.deblur`, and the work of `ipotts deblur`."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+
+from ipotts import api, io
+from ipotts.api._layout import without
+from ipotts.operators import Blur
+from ipotts.results.result import Result
+from ipotts.solvers.loop import Method
+from ipotts.stack.engine import on_host
+from ipotts.workflows.arguments import (
+    ArrayOrFile,
+    Auto,
+    Bounds,
+    FilePath,
+    Numbers,
+    Selection,
+    as_options,
+)
+from ipotts.workflows.images import solve_image
+from ipotts.workflows.inputs.arrays import open_source
+from ipotts.workflows.inputs.psf import make_psf
+from ipotts.workflows.request import Outcome, Request, call_from_python, take
+
+
+def deblur(
+    source: ArrayOrFile | io.Image | io.StoredArray,
+    psf: ArrayOrFile | io.Image = "auto",
+    *,
+    boundary: Literal["unknown", "reflect", "wrap", "constant"] = "unknown",
+    dataset: str | None = None,
+    channel_axis: int | Literal["auto", "none"] | None = "auto",
+    spacing: Numbers | None = None,
+    per_slice: bool = False,
+    slices: Selection | None = None,
+    gamma: float | Auto = "auto",
+    bounds: Bounds | None = None,
+    levels: Numbers | None = None,
+    n_levels: int | None = None,
+    effort: Literal["fast", "normal", "high"] = "normal",
+    method: Literal["multiplier", "continuation", "penalty"] | Method = "multiplier",
+    refine: bool = True,
+    neighborhood: int | None = None,
+    weights: ArrayOrFile | None = None,
+    init: ArrayOrFile | None = None,
+    max_iter: int | None = None,
+    workers: int | None = None,
+    device: Literal["cpu", "cuda"] | None = None,
+    scheduler: str | None = None,
+    resume: bool = False,
+    output: FilePath | None = None,
+    segments: FilePath | None = None,
+    table: FilePath | None = None,
+    figure: FilePath | None = None,
+    progress: bool = False,
+) -> Result:
+    """Remove a known blur from an image, a volume or a stack, as `ipotts deblur` does.
+
+    The arguments are the command's flags, and also take their text, such as `bounds="0:"`. Those
+    from `gamma` to `device` are described under `reconstruct`.
+
+    Args:
+        source: A path, an array, or an `Image` or `StoredArray` from `ipotts.io`. Values that are
+            masked, NaN or transparent are missing.
+        psf: `"gaussian:SIGMA"` (or one sigma per axis), `"motion:LENGTH,ANGLE"`, an array or a
+            file. It is divided by its sum. Lengths are in pixels, and the angle is in degrees,
+            anticlockwise from horizontal. It must be given, since `"auto"` is not available yet.
+        boundary: What lies beyond the frame. `"unknown"` suits any photograph.
+        dataset: The array to read, if the file holds several.
+        channel_axis: With `"auto"`, the axis that the file marks, or else a last axis of 3.
+        spacing: The size of a voxel along each axis, in place of the file's.
+        per_slice: Whether to treat a stack as separate 2D images, and not as a volume.
+        slices: The slices of a stack to keep.
+        weights, init: Arrays or files. `init` may have the shape of the frame.
+        scheduler: The address of a Dask cluster on which to solve the slices.
+        resume: Whether to go on with a stack whose run was stopped. It needs an output.
+        output, segments, table, figure: Files to write, all or none.
+        progress: Whether to draw a progress bar on standard error.
+
+    Returns:
+        A result with the frame and the scale of `source`, whose `notes` say what was done.
+        With `per_slice` it is a `StackResult`.
+
+    Examples:
+        >>> from scipy.ndimage import gaussian_filter
+        >>> square = np.pad(np.ones((8, 8)), 8)
+        >>> deblur(gaussian_filter(square, 1.5), "gaussian:1.5", gamma=0.01).n_segments
+        2
+    """
+    return call_from_python(run_deblur, as_options(deblur, locals()))
+
+
+def run_deblur(
+    request: Request, source: Any, psf: Any = None, boundary: str = "unknown", **options: Any
+) -> Outcome:
+    """Deblur an image, a volume or each slice of a stack."""
+    if psf is None:
+        raise ValueError(
+            "give `psf` as gaussian:SIGMA, motion:LENGTH,ANGLE, an array or a file; "
+            "it cannot be estimated from the image"
+        )
+    stored = open_source(source, **take(options, "dataset", "channel_axis"))
+    frame = without(stored.shape, stored.channel_axis)
+    if options.get("per_slice") and len(frame) == 3:
+        frame = frame[1:]
+    kernel = make_psf(psf, frame, request.reporter)
+    return solve_image(request, stored, partial(_deconvolve, kernel, boundary), **options)
+
+
+def _deconvolve(
+    psf: np.ndarray, boundary: str, values: np.ndarray, *, channel_axis: int | None, **settings: Any
+) -> Result:
+    frame = without(values.shape, channel_axis)
+    blur = Blur(frame, psf, boundary=boundary)
+    init = settings.get("init")
+    if init is not None and init.shape == values.shape:
+        beyond = np.subtract(blur.domain_shape, frame)
+        margins = [(extra // 2, extra - extra // 2) for extra in beyond]
+        if channel_axis is not None:
+            margins.insert(channel_axis, (0, 0))
+        settings["init"] = np.pad(init, margins, mode="edge")
+    result = on_host(api.reconstruct(values, blur, channel_axis=channel_axis, **settings))
+    if blur.domain_shape == frame:
+        return result
+    return _crop(result, blur, by_faces=settings.get("neighborhood") in (4, 6))
+
+
+def _crop(result: Result, blur: Blur, by_faces: bool) -> Result:
+    """Keep the frame. Segments that were joined outside it come apart, and others vanish."""
+    from skimage.measure import label
+
+    whole = blur.crop(result.segments)
+    segments = label(whole, connectivity=1 if by_faces else whole.ndim).astype(whole.dtype)
+    origin = np.empty(segments.max(), int)
+    origin[segments - 1] = whole - 1
+    values = result.values[origin]
+    image = values[segments - 1]
+    if result.channel_axis is not None:
+        image = np.moveaxis(image, -1, result.channel_axis)
+    return replace(result, image=image, segments=segments, values=values)

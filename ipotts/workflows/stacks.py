@@ -1,0 +1,161 @@
+"""The end of a workflow on a stack: solve what is missing, write the outputs, and sum up."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ipotts import __version__, io
+from ipotts.io._stored import FileError
+from ipotts.results.figure import draw_result
+from ipotts.runtime.memory import TooLargeError
+from ipotts.stack import result as stack_result
+from ipotts.stack.checkpoint import Checkpoint
+from ipotts.stack.engine import Calibrator, SliceSolver, solve_stack
+from ipotts.stack.identity import fingerprint
+from ipotts.stack.result import StackResult
+from ipotts.stack.slices import Stack
+from ipotts.stack.store import SliceStore
+from ipotts.workflows.delivery import summary_of, with_notes
+from ipotts.workflows.inputs.scale import Scale
+from ipotts.workflows.outputs import Contents
+from ipotts.workflows.request import Outcome, Request
+
+_MARK = "ipotts_run"  # the attribute by which `resume` knows a finished output
+_FREE_OPTIONS = {"resume", "scheduler", "workers"}  # they change no slice's result
+
+
+def selected_slices(count: int, selection: slice | None) -> range:
+    """The numbers that `slices` keeps."""
+    numbers = range(count)[selection or slice(None)]
+    if not numbers:
+        raise ValueError(f"`slices` keeps none of the {count} slices, numbered from 0")
+    return numbers
+
+
+def refuse_stack_options(scheduler: str | None, resume: bool, needed: str) -> None:
+    """Refuse options that would have no effect on a single problem."""
+    if scheduler or resume:
+        raise ValueError(f"{'`resume`' if resume else '`scheduler`'} needs {needed}")
+
+
+def conclude_stack(
+    request: Request,
+    stack: Stack,
+    solve: SliceSolver,
+    settings: Mapping[str, Any],
+    source: Path,
+    scale: Scale,
+    *,
+    scheduler: str | None,
+    resume: bool,
+    calibrate: Calibrator | None = None,
+    like: Any = None,
+) -> Outcome:
+    """Solve every slice that is not yet done, and write. The arguments are `solve_stack`'s."""
+    reporter, paths = request.reporter, list(request.outputs.paths.values())
+    axis = None if settings.get("channel_axis") is None else settings["channel_axis"] + 1
+    request.outputs.check_shape((len(stack.numbers), *stack.image_shape), axis)
+    holds_arrays = request.wants_arrays and stack_result.fits_in_memory(stack)
+
+    def solved(store: SliceStore) -> StackResult:
+        more: dict[str, Any] = {"scheduler": scheduler, "calibrate": calibrate}
+        solve_stack(stack, solve, settings, store, reporter, **more)
+        return stack_result.joined(store, **scale._asdict())
+
+    if not paths:
+        _require_room(request, holds_arrays, resume)
+        store = SliceStore(stack.numbers)
+        return _outcome(request, stack_result.loaded(solved(store), store), source, 0)
+
+    identity = _identity(request.options)
+    checkpoint = Checkpoint(stack.numbers, paths, identity, keeps_data=holds_arrays)
+    with checkpoint.opened(resume, reporter):
+        resumed = len(checkpoint.done)
+        if resume and not resumed and paths[0].exists():
+            facts = _facts_of_same_run(paths, fingerprint(identity))
+            reporter.say(f"{paths[0]} is already complete")
+            result = stack_result.recalled(stack, facts, channel_axis=axis, **scale._asdict())
+            result = _with_written_image(request, result, holds_arrays)
+            return _outcome(request, result, source, len(stack.numbers))
+        if resume:
+            reporter.say(f"resumed with {resumed} of {len(stack.numbers)} slices done")
+        result = solved(checkpoint)
+        mark = json.dumps({"run": fingerprint(identity), **stack_result.facts_of(result)})
+        attrs = {} if result.failed else {_MARK: mark}
+        draw = partial(_draw_preview, checkpoint, source)
+        contents = Contents(result, draw, like=like, attrs=attrs, saves_result=False)
+        reporter.say(*request.outputs.write(contents))
+        if holds_arrays:
+            result = stack_result.loaded(result, checkpoint)
+        else:
+            result = _with_written_image(request, stack_result.unloaded(result), False)
+        if result.failed:
+            reporter.warn(
+                f"{len(result.failed)} of {len(stack.numbers)} slices failed and hold NaN; "
+                f"{checkpoint.folder} is kept, so that `resume` tries only those again"
+            )
+        else:
+            checkpoint.clear()
+    return _outcome(request, result, source, resumed)
+
+
+def _identity(options: Mapping[str, Any]) -> dict[str, str]:
+    """What a resumed run must share with the first."""
+    binding = {name: options[name] for name in options.keys() - _FREE_OPTIONS}
+    return {name: fingerprint(value) for name, value in binding.items()} | {"version": __version__}
+
+
+def _require_room(request: Request, holds_arrays: bool, resume: bool) -> None:
+    """Refuse a stack with no file to write, unless the caller can take it in memory."""
+    if not request.wants_arrays:
+        raise ValueError("a stack needs a file to write; give -o")
+    if resume:
+        raise ValueError("`resume` needs the `output` of the run that was stopped")
+    if not holds_arrays:
+        raise TooLargeError(
+            "the result of this stack is too large for memory; give `output`, or fewer `slices`"
+        )
+
+
+def _facts_of_same_run(paths: list[Path], run: str) -> dict[str, Any]:
+    """With no stopped run, `resume` may find the finished one, and must not replace another."""
+    try:
+        facts = json.loads(io.open_array(paths[0]).attrs.get(_MARK, ""))
+    except (FileError, json.JSONDecodeError):
+        facts = None
+    if not isinstance(facts, dict) or facts.get("run") != run or not all(map(Path.exists, paths)):
+        raise ValueError(
+            f"cannot resume: there is no stopped run, and {paths[0]} is not marked as the result "
+            "of this input and these options; leave `resume` out to replace it"
+        )
+    return facts
+
+
+def _with_written_image(request: Request, result: StackResult, load: bool) -> StackResult:
+    """`result` with the image that `output` holds: loaded, or to be read when it is indexed."""
+    if not request.wants_arrays or "output" not in request.outputs.paths:
+        return result
+    image: Any = io.open_array(request.outputs.paths["output"])
+    axis = result.channel_axis
+    if not load:
+        moved = image.channel_axis if image.shape != result.image.shape else axis
+        return replace(result, image=image, channel_axis=moved)
+    values = image[...]
+    if axis is not None and image.channel_axis is not None:  # a format may keep them elsewhere
+        values = np.moveaxis(values, image.channel_axis, axis)
+    return replace(result, image=values.reshape(result.image.shape))
+
+
+def _draw_preview(store: SliceStore, source: Path, figure: Any) -> None:
+    number, result = store.preview()
+    draw_result(result, figure, title=f"{source.name}, slice {number}")
+
+
+def _outcome(request: Request, result: StackResult, source: Path, resumed: int) -> Outcome:
+    counts = {"n_slices": len(result.slices), "resumed": resumed, "failed": result.failed}
+    return Outcome(with_notes(result, request.reporter), summary_of(result, source) | counts)

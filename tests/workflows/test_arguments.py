@@ -1,0 +1,69 @@
+"""`tomo` and `deblur` take what their commands take, and a type checker knows it."""
+
+import inspect
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ipotts
+from ipotts import io
+from ipotts.cli import main
+
+ROOT = Path(__file__).parents[2]
+
+
+def defaults(function):
+    return {name: one.default for name, one in inspect.signature(function).parameters.items()}
+
+
+@pytest.mark.parametrize("name", ["tomo", "deblur"])
+def test_arguments_are_the_flags_with_the_defaults_that_apply(name):
+    own = defaults(getattr(ipotts, name))
+    flags = {one.name for one in main.commands[name].params}
+    assert own.keys() ^ flags == {"progress", "as_json", "quiet"}
+    for inner in (ipotts.reconstruct, io.read_scan, io.prepare):
+        shared = (own.keys() & defaults(inner).keys()) - {"channel_axis"}
+        assert {key: own[key] for key in shared} == {key: defaults(inner)[key] for key in shared}
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "cause"),
+    [
+        ({"angles": "180"}, ValueError, "`angles`: expected START:STOP"),
+        ({"angles": None}, ValueError, "give `angles`"),
+        ({"angles": [0, 90]}, ValueError, "2 angles"),
+        ({"slices": [0, 1]}, TypeError, "an index or a slice"),
+        ({"slices": 3}, ValueError, "keeps none"),
+        ({"views": "20:30"}, ValueError, "keeps none"),
+        ({"dataset": "a"}, ValueError, "`dataset` applies to a path"),
+        ({"output": True}, TypeError, "path of a file"),
+        ({"output": "b.doc"}, ValueError, "format"),
+        ({"resume": True}, ValueError, "needs a stack"),
+    ],
+)
+def test_mistake_names_the_argument(options, error, cause):
+    with pytest.raises(error, match=cause):
+        ipotts.tomo(np.ones((8, 12)), **{"angles": "0:180"} | options)
+
+
+def test_packages_of_the_manual_need_no_import_of_their_own():
+    code = "import ipotts as p; p.solvers.loop; p.solvers.consensus; p.stack.shared_settings"
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_type_checker_sees_the_names_and_their_types():
+    pytest.importorskip("mypy")
+    Path("user.py").write_text(
+        "import ipotts\n"
+        "ipotts.reconstrct\n"
+        "ipotts.tomo('a.h5', slices=0, views='::6', center='auto').imag\n"
+        "ipotts.deblur('a.png', 'gaussian:2', boundary='mirror')\n"
+        "ipotts.stack.shared_settings, ipotts.tomo('a.h5', bounds=(0, None)).notes\n"
+    )
+    command = [sys.executable, "-m", "mypy", "--follow-imports=silent", Path("user.py").absolute()]
+    said = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
+    lines = {line.partition("user.py:")[2][0] for line in said.splitlines() if "error:" in line}
+    assert lines == {"2", "3", "4"}, said
