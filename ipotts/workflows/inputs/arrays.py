@@ -8,7 +8,8 @@ import numpy as np
 
 from ipotts import io
 from ipotts.api._layout import check_axis
-from ipotts.io._image import as_grey, open_image, require_real
+from ipotts.io._image import as_grey, mask_missing, open_image, require_real
+from ipotts.io._scale import SCALE_NOTES, with_channel_axis
 from ipotts.io._stored import NUMBER_KINDS, in_memory
 
 IN_MEMORY = Path("<array>")
@@ -24,16 +25,14 @@ def open_source(
     if dataset is not None:
         raise ValueError("`dataset` applies to a path only")
     stored = require_real(as_stored(source))
-    if channel_axis != "auto":
-        axis = check_axis(channel_axis, stored.ndim)
-        if axis == stored.channel_axis:
-            return stored
-        return replace(stored, channel_axis=axis, spacing=None, unit=None, axes=None)
-    is_marked = isinstance(source, io.Image) or stored.channel_axis is not None or stored.axes
-    if is_marked or stored.ndim < 3 or stored.shape[-1] != 3:
-        return stored
-    notes = (*stored.notes, "took the last axis for colour; `channel_axis` says otherwise")
-    return replace(stored, channel_axis=stored.ndim - 1, spacing=None, notes=notes)
+    notes = (*stored.notes, *stored.attrs.get(SCALE_NOTES, ()))
+    if channel_axis == "auto":
+        channel_axis = stored.channel_axis
+        is_marked = isinstance(source, io.Image) or channel_axis is not None or stored.axes
+        if not is_marked and stored.ndim >= 3 and stored.shape[-1] == 3:
+            channel_axis = -1
+            notes += ("took the last axis, of length 3, for colour; `channel_axis` says otherwise",)
+    return replace(with_channel_axis(stored, check_axis(channel_axis, stored.ndim)), notes=notes)
 
 
 def as_stored(source: Any) -> io.StoredArray:
@@ -70,5 +69,5 @@ def solver_settings(options: dict[str, Any]) -> dict[str, Any]:
     if "weights" in settings and not np.isscalar(settings["weights"]):
         settings["weights"] = read_grey(settings["weights"])
     if "init" in settings:
-        settings["init"] = in_least_precision(open_source(settings["init"])[...])
+        settings["init"] = in_least_precision(mask_missing(open_source(settings["init"])[...])[0])
     return settings

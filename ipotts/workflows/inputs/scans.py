@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ipotts import io
+from ipotts.io._angles import read_angles
 from ipotts.io._image import as_grey
 from ipotts.io._stored import shape_text
-from ipotts.io.scanners.layouts import in_degrees
 from ipotts.stack.identity import files_in
 from ipotts.workflows.inputs.arrays import IN_MEMORY, as_stored
 from ipotts.workflows.request import take
@@ -70,7 +70,7 @@ def _rows_of_array(
         count = shape[view_axis or 0]
         angles = np.linspace(angles.start or 0, angles.stop, count, endpoint=False)
     elif isinstance(angles, Path):
-        angles = in_degrees(io.open_array(angles))[0]
+        angles = read_angles(angles)[0]
     axes = [axis for axis in (0, 1) if view_axis in (None, axis) and shape[axis] == np.size(angles)]
     if not axes:
         raise ValueError(f"{np.size(angles)} angles do not fit the views of {shape_text(shape)}")
