@@ -11,19 +11,17 @@ import numpy as np
 
 from ipotts.api import reconstruct
 from ipotts.api._layout import arrange
-from ipotts.api._options import check_gamma
+from ipotts.api._options import Gamma, check_gamma
 from ipotts.operators import Operator, as_operator
 from ipotts.results.result import Result
-from ipotts.runtime.arrays import on_device
+from ipotts.runtime.missing import as_array
 from ipotts.stack.choices import choose_for_all, with_choices
 from ipotts.stack.cluster import require_dask
 from ipotts.stack.engine import solve_slice
 from ipotts.stack.slices import Stack
 
 
-def reconstruct_stack(
-    stack: Any, operator: Any, gamma: float | str = "auto", **options: Any
-) -> Any:
+def reconstruct_stack(stack: Any, operator: Any, gamma: Gamma = "auto", **options: Any) -> Any:
     """Reconstruct each entry of the first axis of `stack`, as a lazy Dask array.
 
     Each slice is one task on one thread, and gives what `reconstruct` gives for it. The array
@@ -65,7 +63,7 @@ def reconstruct_stack(
 
 
 def shared_settings(
-    stack: Any, operator: Any, gamma: float | str = "auto", **options: Any
+    stack: Any, operator: Any, gamma: Gamma = "auto", **options: Any
 ) -> dict[str, Any]:
     """The `gamma`, and for `n_levels` the `levels`, that `reconstruct_stack` would use.
 
@@ -92,7 +90,7 @@ class _BlockSolver:
 def _only_slice(block: Any) -> np.ndarray:
     while isinstance(block, list):  # Dask nests it in a list for each contracted axis
         (block,) = block
-    (only,) = _loaded(block)
+    (only,) = as_array(block)
     return only
 
 
@@ -108,22 +106,21 @@ def _checked(
     check_gamma(gamma)
     settings = {"gamma": gamma, **options}
     operator = as_operator(operator, settings.pop("shape", None))
-    data = _as_array(stack)
+    data = _sliceable(stack)
     arrays = {"data": data}
     per_slice = {"weights": len(data.shape), "init": 1 + len(_image_shape(data, operator, options))}
     for name, ndim in per_slice.items():
         if np.ndim(settings.get(name, 0)) == ndim:
-            arrays[name] = _as_array(settings.pop(name))
+            arrays[name] = _sliceable(settings.pop(name))
             if (count := arrays[name].shape[0]) != data.shape[0]:
                 raise ValueError(f"{name} has {count} slices, and the stack {data.shape[0]}")
     return arrays, operator, settings
 
 
-def _as_array(array: Any) -> Any:
+def _sliceable(array: Any) -> Any:
     """Something with a shape and slices, which stays in its file or graph if it has one."""
     if not hasattr(array, "shape"):
-        is_masked = np.iterable(array) and any(map(np.ma.isMA, array))
-        array = np.ma.stack(array) if is_masked else np.asarray(array)
+        array = as_array(array)
     while _is_lazy(array) and hasattr(array, "data"):
         array = array.data  # the Dask array inside an xarray, or another wrapper
     if not array.shape or 0 in array.shape:
@@ -133,12 +130,6 @@ def _as_array(array: Any) -> Any:
 
 def _is_lazy(array: Any) -> bool:
     return hasattr(array, "__dask_graph__") and array.__dask_graph__() is not None
-
-
-def _loaded(part: Any) -> Any:
-    """The values of a part of an array, with their mask."""
-    part = part.compute() if _is_lazy(part) else part
-    return part if on_device(part) else np.asanyarray(part)
 
 
 def _in_chunks_of_one(array: Any, dask_array: Any) -> Any:
@@ -162,7 +153,7 @@ def _choose(
 ) -> dict[str, Any]:
     def read(part: slice) -> list[dict[str, Any]]:
         return [
-            {name: _loaded(array[number]) for name, array in arrays.items()}
+            {name: as_array(array[number]) for name, array in arrays.items()}
             for number in numbers[part]
         ]
 

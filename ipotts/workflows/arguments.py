@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ipotts import io
 from ipotts.runtime.arrays import to_host
+from ipotts.runtime.missing import as_array
 from ipotts.workflows import parsing
 from ipotts.workflows.outputs import OUTPUT_KINDS
 
@@ -61,5 +62,5 @@ def _parsed(name: str, value: Any) -> Any:
         return parsing.only(int(value))
     if hasattr(value, "shape") and not isinstance(value, np.generic | io.StoredArray):
         # Of Dask, Zarr, CuPy and the like, with its mask. Resuming compares the values.
-        return np.asanyarray(value.compute() if hasattr(value, "compute") else to_host(value))
+        return to_host(as_array(value))
     return value

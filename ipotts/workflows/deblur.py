@@ -8,13 +8,15 @@ import numpy as np
 
 from ipotts import api, io
 from ipotts.api._layout import without
+from ipotts.api._options import Gamma, MethodName
 from ipotts.operators import Blur
+from ipotts.operators.blur.convolution import Boundary
 from ipotts.results.result import Result
-from ipotts.solvers.loop import Method
+from ipotts.runtime.device import Device
+from ipotts.solvers.loop import Effort, Method
 from ipotts.stack.engine import on_host
 from ipotts.workflows.arguments import (
     ArrayOrFile,
-    Auto,
     Bounds,
     FilePath,
     Numbers,
@@ -31,25 +33,25 @@ def deblur(
     source: ArrayOrFile | io.Image | io.StoredArray,
     psf: ArrayOrFile | io.Image = "auto",
     *,
-    boundary: Literal["unknown", "reflect", "wrap", "constant"] = "unknown",
+    boundary: Boundary = "unknown",
     dataset: str | None = None,
     channel_axis: int | Literal["auto", "none"] | None = "auto",
     spacing: Numbers | None = None,
     per_slice: bool = False,
     slices: Selection | None = None,
-    gamma: float | Auto = "auto",
+    gamma: Gamma = "auto",
     bounds: Bounds | None = None,
     levels: Numbers | None = None,
     n_levels: int | None = None,
-    effort: Literal["fast", "normal", "high"] = "normal",
-    method: Literal["multiplier", "continuation", "penalty"] | Method = "multiplier",
+    effort: Effort = "normal",
+    method: MethodName | Method = "multiplier",
     refine: bool = True,
     neighborhood: int | None = None,
     weights: ArrayOrFile | None = None,
     init: ArrayOrFile | None = None,
     max_iter: int | None = None,
     workers: int | None = None,
-    device: Literal["cpu", "cuda"] | None = None,
+    device: Device | None = None,
     scheduler: str | None = None,
     resume: bool = False,
     output: FilePath | None = None,
@@ -95,7 +97,7 @@ def deblur(
 
 
 def run_deblur(
-    request: Request, source: Any, psf: Any = None, boundary: str = "unknown", **options: Any
+    request: Request, source: Any, psf: Any = None, boundary: Boundary = "unknown", **options: Any
 ) -> Outcome:
     """Deblur an image, a volume or each slice of a stack."""
     if psf is None:
@@ -112,7 +114,12 @@ def run_deblur(
 
 
 def _deconvolve(
-    psf: np.ndarray, boundary: str, values: np.ndarray, *, channel_axis: int | None, **settings: Any
+    psf: np.ndarray,
+    boundary: Boundary,
+    values: np.ndarray,
+    *,
+    channel_axis: int | None,
+    **settings: Any,
 ) -> Result:
     frame = without(values.shape, channel_axis)
     blur = Blur(frame, psf, boundary=boundary)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ipotts import convex, io
 from ipotts.api._layout import without
+from ipotts.api._options import Gamma
 from ipotts.io._image import open_image
 from ipotts.workflows.inputs.arrays import in_least_precision, read_grey
 from ipotts.workflows.inputs.costs import read_costs
@@ -26,7 +27,7 @@ def run_partition(
     seeds: Path | None = None,
     n_labels: int | None = None,
     label_axis: int | None = None,
-    gamma: Any = "auto",
+    gamma: Gamma = "auto",
     curvature: float | None = None,
     as_labels: bool = False,
     dataset: str | None = None,
@@ -118,7 +119,7 @@ def _from_costs(
 def _from_image(
     image: io.Image,
     n_labels: int | None,
-    gamma: Any,
+    gamma: Gamma,
     curvature: float | None,
     settings: dict[str, Any],
 ) -> convex.Partition:

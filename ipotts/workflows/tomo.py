@@ -9,9 +9,11 @@ from typing import Any, Literal
 import numpy as np
 
 from ipotts import api, io
+from ipotts.api._options import Gamma, MethodName
 from ipotts.io._stored import shape_text
 from ipotts.results.result import Result
-from ipotts.solvers.loop import Method
+from ipotts.runtime.device import Device
+from ipotts.solvers.loop import Effort, Method
 from ipotts.stack.engine import on_host
 from ipotts.stack.slices import Stack
 from ipotts.workflows.arguments import (
@@ -54,19 +56,19 @@ def tomo(
     air: float | Literal["auto", "none"] = "auto",
     center: float | Auto | None = None,
     hardening: float | tuple[float, float] | str = "auto",
-    gamma: float | Auto = "auto",
+    gamma: Gamma = "auto",
     bounds: Bounds | None = None,
     levels: Numbers | None = None,
     n_levels: int | None = None,
-    effort: Literal["fast", "normal", "high"] = "normal",
-    method: Literal["multiplier", "continuation", "penalty"] | Method = "multiplier",
+    effort: Effort = "normal",
+    method: MethodName | Method = "multiplier",
     refine: bool = True,
     neighborhood: int | None = None,
     weights: ArrayOrFile | None = None,
     init: ArrayOrFile | None = None,
     max_iter: int | None = None,
     workers: int | None = None,
-    device: Literal["cpu", "cuda"] | None = None,
+    device: Device | None = None,
     scheduler: str | None = None,
     resume: bool = False,
     output: FilePath | None = None,

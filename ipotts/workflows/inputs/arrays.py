@@ -11,6 +11,7 @@ from ipotts.api._layout import check_axis
 from ipotts.io._image import as_grey, mask_missing, open_image, require_real
 from ipotts.io._scale import SCALE_NOTES, with_channel_axis
 from ipotts.io._stored import NUMBER_KINDS, in_memory
+from ipotts.runtime.checks import as_checked_array
 
 IN_MEMORY = Path("<array>")
 """Stands for the file in titles and messages."""
@@ -42,7 +43,7 @@ def as_stored(source: Any) -> io.StoredArray:
     if isinstance(source, io.Image):
         names = ("channel_axis", "notes", "spacing", "unit", "axes")
         return replace(as_stored(source.values), **{name: getattr(source, name) for name in names})
-    values = np.asanyarray(source)
+    values = as_checked_array(source, "the input")
     if values.dtype.kind not in NUMBER_KINDS or not values.ndim or not values.size:
         raise TypeError(
             "expected a path, or an array of numbers that is not empty, "
