@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -121,8 +122,8 @@ def _sliceable(array: Any) -> Any:
     """Something with a shape and slices, which stays in its file or graph if it has one."""
     if not hasattr(array, "shape"):
         array = as_array(array)
-    while _is_lazy(array) and hasattr(array, "data"):
-        array = array.data  # the Dask array inside an xarray, or another wrapper
+    if _is_lazy(array) and hasattr(array, "isnull"):  # an xarray, in which NaN is missing
+        array = import_module("dask.array.ma").masked_where(array.isnull().data, array.data)
     if not array.shape or 0 in array.shape:
         raise ValueError(f"a stack needs at least one slice of data, got shape {array.shape}")
     return array

@@ -97,6 +97,8 @@ def test_every_slice_of_an_xarray_is_solved(stack, chunks):
         assert lazy.chunks[0] == (1, 1, 1, 1)
         np.testing.assert_array_equal(lazy.compute(), one_by_one(stack))
     assert shared_settings(labelled, RADON) == shared_settings(stack, RADON)
+    gaps = ipotts.reconstruct_stack(labelled.where(labelled < 4), RADON, 0.3)
+    np.testing.assert_array_equal(gaps, one_by_one(np.ma.masked_greater_equal(stack, 4)))
 
 
 @pytest.mark.parametrize("chunks", [(1, 12, 24), (3, 5, 7), None])
