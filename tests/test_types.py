@@ -35,6 +35,7 @@ WRONG = [
     'ipotts.segment(image, device="gpu")',
     'ipotts.segment(image, "automatic")',
     "ipotts.reconstruct(image, None)",
+    "ipotts.reconstrct(image, blur)",
     "result.image.shpae",
     "blur(image).shpae",
     "camera.domian_shape",
