@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ipotts.operators._left_out import scattered_tiles
 from ipotts.runtime.arrays import Array, namespace, on_device, to_device_of, to_host
 from ipotts.runtime.checks import Shape, as_floats
 
@@ -21,6 +22,7 @@ _LANCZOS_STEPS = 60
 _LANCZOS_TOLERANCE = 1e-7
 # Probes light every 4th pixel along each axis. Closer ones are fewer, but disturb each other more.
 _PROBE_SPACING = 4
+_TILE_WIDTH = 3  # of measurements left out together, since neighbours may share their noise
 
 
 class Operator(ABC):
@@ -149,6 +151,14 @@ class Operator(ABC):
     def _outline(self, data: np.ndarray) -> np.ndarray | None:
         """A guess at where the object lies: 1 inside and 0 outside. None if `data` do not tell."""
         return None
+
+    def _left_out(self) -> np.ndarray:
+        """True for the measurements that trials leave out, and are judged by."""
+        return scattered_tiles(self.range_shape, 1 if self.gram_is_diagonal() else _TILE_WIDTH)
+
+    def _without_offsets(self, misses: np.ndarray, judged: np.ndarray) -> np.ndarray:
+        """A trial's `misses`, less the instrument's own errors as far as the `judged` show them."""
+        return misses
 
 
 def dot_test(operator: "OperatorLike", *, seed: int = 0) -> float:

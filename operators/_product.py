@@ -93,6 +93,20 @@ class _Product(Operator):
             return self._outer._outline(data)
         return self._inner._outline(self._outer.adjoint(data)) if _selects(self._outer) else None
 
+    def _left_out(self) -> np.ndarray:
+        outer = self._outer
+        return (
+            outer(self._inner._left_out().astype(float)) > 0
+            if _selects(outer)
+            else outer._left_out()
+        )
+
+    def _without_offsets(self, misses: np.ndarray, judged: np.ndarray) -> np.ndarray:
+        outer = self._outer
+        if not _selects(outer):
+            return outer._without_offsets(misses, judged)
+        return outer(self._inner._without_offsets(outer.adjoint(misses), outer.adjoint(judged) > 0))
+
 
 def _selects(operator: Operator) -> bool:
     """Whether each entry is moved or dropped, and none is changed."""

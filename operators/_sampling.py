@@ -8,9 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ipotts.operators._base import Map, Operator
+from ipotts.operators._left_out import scattered_tiles
 from ipotts.runtime.arrays import Array, ConstantArray, namespace, to_host
 from ipotts.runtime.checks import Shape, as_floats, as_shape
 from ipotts.runtime.transforms import transform
+
+_LOWEST_LEFT_OUT = 0.06  # cycles per pixel; a few lower frequencies would decide any trial
 
 
 def _as_mask(mask: Any) -> np.ndarray:
@@ -139,6 +142,13 @@ class Fourier(_Masked):
 
     def gram_diagonal(self, weights: np.ndarray) -> np.ndarray:
         return np.full(self.domain_shape, np.mean(weights * self.mask))
+
+    def _left_out(self) -> np.ndarray:
+        """A frequency goes with its opposite, which tells the same. The lowest are all needed."""
+        frequencies = np.meshgrid(*map(np.fft.fftfreq, self.mask.shape), indexing="ij", sparse=True)
+        chosen = scattered_tiles(self.mask.shape, 1) & (frequencies[-1] > 0)
+        chosen |= np.roll(np.flip(chosen), 1, axis=tuple(range(chosen.ndim)))
+        return chosen & self.mask & (sum(f**2 for f in frequencies) > _LOWEST_LEFT_OUT**2)
 
 
 class Downsample(Operator):

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from ipotts.api._layout import domain_for
 from ipotts.api._options import Gamma, MethodName, check_gamma, make_plan
+from ipotts.api._restore import Restore, check_restoration
 from ipotts.api._run import Iterate, run
 from ipotts.api._task import make_task
 from ipotts.model.losses import LossName
@@ -26,6 +27,9 @@ def reconstruct(
     method: MethodName | Method = "multiplier",
     effort: Effort = "normal",
     refine: bool = True,
+    restore: Restore = False,
+    shading: bool = False,
+    upsample: int = 1,
     neighborhood: int | None = None,
     spacing: Sequence[float] | None = None,
     weights: ArrayLike | None = None,
@@ -57,6 +61,13 @@ def reconstruct(
             `Continuation` or `Penalty`.
         effort: `"fast"`, `"normal"` or `"high"`: how slowly the coupling grows.
         refine: Whether to follow the method by moves that lower the energy further.
+        restore: Whether to fit the boundaries between the pixels, and to estimate what the flat
+            regions leave out, as `Result.restored`. Gamma and the weights of that detail are then
+            chosen by how well trials predict data that they have not seen. The `fitted` of an
+            earlier result, in place of True, reuses its weights.
+        shading: Whether to estimate a smooth factor on the image too, such as uneven light. It is
+            in `fitted["shading"]`, and `image`, `values` and `levels` are without it.
+        upsample: With `restore`, the result is this many times finer along each axis.
         neighborhood: 4, 8 (default) or 16 in 2D; 6 or 26 (default) in 3D.
         spacing: The size of a voxel along each axis. Only the ratios count.
         weights: One per measurement, or an array that broadcasts to the data, with or without
@@ -87,7 +98,8 @@ def reconstruct(
     task = make_task(data, operator, shape, channel_axis, weights, neighborhood, spacing, loss)
     task.check_solvable(loss)
     task = task.constrained(bounds, levels, n_levels)
-    return run(task, plan, init, max_iter, callback, progress, workers, device)
+    options = check_restoration(task, restore, shading, upsample)
+    return run(task, plan, options, init, max_iter, callback, progress, workers, device)
 
 
 def segment(
@@ -99,6 +111,9 @@ def segment(
     method: MethodName | Method = "multiplier",
     effort: Effort = "normal",
     refine: bool = True,
+    restore: Restore = False,
+    shading: bool = False,
+    upsample: int = 1,
     neighborhood: int | None = None,
     spacing: Sequence[float] | None = None,
     weights: ArrayLike | None = None,
@@ -135,7 +150,8 @@ def segment(
     task = make_task(image, None, shape, channel_axis, weights, neighborhood, spacing, loss)
     task.check_solvable(loss)
     task = task.constrained(bounds, levels, n_levels)
-    return run(task, plan, init, max_iter, callback, progress, workers, device)
+    options = check_restoration(task, restore, shading, upsample)
+    return run(task, plan, options, init, max_iter, callback, progress, workers, device)
 
 
 def energy(

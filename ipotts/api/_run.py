@@ -8,22 +8,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ipotts.api._result import image_out, make_result
 from ipotts.api._solver import make_solver
 from ipotts.api._task import Task
 from ipotts.model.losses import Loss
 from ipotts.operators import dot_test
+from ipotts.restore.options import Options
 from ipotts.results.result import Result
-from ipotts.runtime.arrays import Array, to_device_of
 from ipotts.runtime.checks import as_count
 from ipotts.runtime.device import place_for
 from ipotts.runtime.progress import progress_bar
 from ipotts.runtime.threads import using_workers
 from ipotts.solvers.loop import Monitor
-from ipotts.solvers.plan import Plan, Solution, Solver, find_gamma_and_solve
+from ipotts.solvers.plan import Plan, Solver, find_gamma_and_solve
 
 _ADJOINT_TOLERANCE = 1e-3  # operators in single precision come well within this
 # A gamma is hopeless if it leaves this many segments per pixel, in an image of at least this size.
 _HOPELESS_SHARE, _LEAST_JUDGED_SIZE = 0.25, 100
+_SOLVING_SHARE = 0.75  # of the progress bar, where a restoration follows
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,6 +44,7 @@ class Iterate:
 def run(
     task: Task,
     plan: Plan,
+    options: Options | None,
     init: Any,
     max_iter: Any,
     callback: Callable[[Iterate], object] | None,
@@ -58,15 +61,16 @@ def run(
 
     def watch(iteration: int, image: np.ndarray) -> bool:
         assert callback is not None
-        return bool(callback(Iterate(iteration=iteration, image=_deliver(task, image))))
+        return bool(callback(Iterate(iteration=iteration, image=image_out(task, image))))
 
     with using_workers(workers), progress_bar(progress, "ipotts") as report:
         _check_adjoint(task)
-        solver = make_solver(task, plan, init, place)
-        solution = find_gamma_and_solve(
-            plan, solver, Monitor(max_iter, watch if callback else None, report)
-        )
-        result = _make_result(task, solution)
+        solver = make_solver(task, plan, options, init, place)
+        monitor = Monitor(max_iter, watch if callback else None, report)
+        share = 1.0 if options is None else _SOLVING_SHARE
+        solution = find_gamma_and_solve(plan, solver, monitor.stage(0, share))
+        restoration = solution.restore(monitor.stage(share, 1)) if solution.restore else None
+        result = make_result(task, solution, restoration)
         if plan.gamma:
             _warn_if_hopeless(result, solver, task.loss)
     return result
@@ -95,39 +99,3 @@ def _warn_if_hopeless(result: Result, solver: Solver, loss: Loss) -> None:
                 f'since it is in {loss.gamma_unit}; try gamma={better:.2g}, or "auto"',
                 stacklevel=4,
             )
-
-
-def _deliver(task: Task, image: np.ndarray) -> Array:
-    return to_device_of(task.layout.image_out(image.astype(task.like.dtype, copy=False)), task.like)
-
-
-def _make_result(task: Task, solution: Solution) -> Result:
-    """Everything is measured on the image as it is delivered, after its rounding."""
-    layout, like = task.layout, task.like
-    image = solution.image.astype(like.dtype, copy=False)
-    energy, residual, jumps = task.evaluate(image, solution.gamma)
-    labels, firsts = task.segments(jumps)
-
-    def measurements(values: np.ndarray) -> Array:
-        values = values if task.weights is None else np.where(task.weights > 0, values, np.nan)
-        dtype = np.result_type(like.dtype, np.complex64) if values.dtype.kind == "c" else like.dtype
-        return to_device_of(layout.data_out(values.astype(dtype, copy=values is task.data)), like)
-
-    def rows(values: np.ndarray) -> np.ndarray:
-        return (values[:, 0] if layout.image_axis is None else values).astype(like.dtype)
-
-    return Result(
-        image=_deliver(task, image),
-        segments=to_device_of(labels, like),
-        values=to_device_of(rows(image.reshape(len(image), -1)[:, firsts].T), like),
-        energy=energy,
-        gamma=solution.gamma,
-        converged=solution.outcome.converged,
-        iterations=solution.outcome.iterations,
-        history=solution.outcome.history,
-        data=measurements(task.data),
-        residual=measurements(residual),
-        channel_axis=task.channel_axis,
-        levels=None if solution.levels is None else rows(np.unique(solution.levels, axis=0)),
-        spacing=task.spacing,
-    )

@@ -88,9 +88,11 @@ class Task:
                 f'loss="{name}" is for 1D signals, and the image has shape {self.grid.shape}'
             )
 
-    def evaluate(self, image: np.ndarray, gamma: float) -> Evaluation:
-        """The energy of `image`, with what was found on the way."""
-        residual = self.data - self.predict(image)
+    def evaluate(
+        self, image: np.ndarray, gamma: float, residual: np.ndarray | None = None
+    ) -> Evaluation:
+        """The energy of `image`, with what was found on the way. `residual` may be known."""
+        residual = self.data - self.predict(image) if residual is None else residual
         misfit = self.loss.total(residual, self.data, self.weights)
         if len(self.grid.shape) == 1:
             jumps = np.flatnonzero((image[:, 1:] != image[:, :-1]).any(axis=0)) + 1

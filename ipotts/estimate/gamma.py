@@ -32,6 +32,14 @@ _PULL_PRICE, _MOST_PIXELS = 4.0, 6.0
 _MOST_CORRELATION = 0.5  # beyond this, the residual is lost structure and not coloured noise
 
 
+def gamma_for_variance(problem: Problem, variance: float) -> float:
+    """The gamma that keeps white noise of this variance from becoming specks."""
+    # A speck gains from the noise in all channels, but seldom from much of it in each.
+    factor = _PIXEL_PRICE[len(problem.grid.shape)] / problem.grid.weights.sum()
+    real_parts = 2 if problem.data.dtype.kind == "c" else 1
+    return float(factor * problem.shape[0] ** 0.5) * variance / real_parts
+
+
 class GammaChoice:
     """For a problem whose values span about 1 around 0."""
 
@@ -87,11 +95,7 @@ class GammaChoice:
         return max(self._gamma(variance), gap * firm)
 
     def _gamma(self, variance: float) -> float:
-        # A speck gains from the noise in all channels, but seldom from much of it in each.
-        grid = self._problem.grid
-        factor = _PIXEL_PRICE[len(grid.shape)] / grid.weights.sum() * self._problem.shape[0] ** 0.5
-        real_parts = 2 if self._problem.data.dtype.kind == "c" else 1
-        return max(float(factor) * variance / real_parts, self._least) or 1.0
+        return max(gamma_for_variance(self._problem, variance), self._least) or 1.0
 
     def _variance(self, values: np.ndarray) -> float:
         values = values[self._measured]

@@ -1,12 +1,13 @@
 """The user's operator as the solvers apply it: to every channel, with the weights folded in."""
 
 from collections.abc import Callable
+from copy import copy
 from functools import cached_property
 
 import numpy as np
 
 from ipotts.operators import Operator
-from ipotts.runtime.arrays import Array, ConstantArray, namespace
+from ipotts.runtime.arrays import Array, ConstantArray, namespace, on_device, to_device_of, to_host
 
 Map = Callable[[Array], Array]
 
@@ -22,13 +23,30 @@ class System:
     ) -> None:
         self.operator, self.shape, self.weights = operator, shape, weights
         self._roots = None if weights is None else ConstantArray(np.sqrt(weights))
+        self._place: Array | None = None
+
+    def reweighted(self, weights: np.ndarray) -> "System":
+        """The same operator, in the same place, with other weights."""
+        return System(self.operator, self.shape, weights).run_on(self._place)
+
+    def run_on(self, place: Array) -> "System":
+        """A system that takes arrays on the host to the device of `place`, if that is one."""
+        if not (on_device(place) and self.operator.runs_on_device):
+            return self
+        moved = copy(self)
+        moved._place = place
+        return moved
 
     def __call__(self, image: Array) -> Array:
+        if self._place is not None and not on_device(image):
+            return to_host(self(to_device_of(image, self._place)))
         operator, stack = self.operator, image.reshape(-1, *self.operator.domain_shape)
         data = operator._forward(stack) if operator._takes_stacks else _each(operator, stack)
         return self.weigh(data)
 
     def adjoint(self, data: Array) -> Array:
+        if self._place is not None and not on_device(data):
+            return to_host(self.adjoint(to_device_of(data, self._place)))
         operator, data = self.operator, self.weigh(data)
         stack = operator._adjoint(data) if operator._takes_stacks else _each(operator.adjoint, data)
         return stack.reshape(self.shape)

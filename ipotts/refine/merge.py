@@ -13,10 +13,13 @@ from ipotts.runtime.jit import inline_without_refcount, kernel
 _MOST_PRICE_RISE = 2.0
 
 
-def merge(segmentation: Segmentation, gram: Gram, price_share: float) -> Segmentation:
+def merge(
+    segmentation: Segmentation, gram: Gram, price_share: float, bonus: float = 0.0
+) -> Segmentation:
     """Merge segments while the misfit added is below `price_share` times the boundary's price.
 
-    Each segment's misfit is taken as mass·|value − target|², as if the others stood still.
+    Each segment's misfit is taken as mass·|value − target|², as if the others stood still. Each
+    merge saves `bonus` besides the length of its boundary.
     """
     problem, grid = segmentation.problem, segmentation.problem.grid
     values, limits, mass = (
@@ -34,12 +37,12 @@ def merge(segmentation: Segmentation, gram: Gram, price_share: float) -> Segment
     threshold = price_share * problem.gamma
     while True:
         pairs, lengths = _combine_borders(pairs, lengths, parents)
-        prices = _price_borders(pairs, lengths, segments)
+        prices = _price_borders(pairs, saved := lengths + bonus, segments)
         cheap = np.flatnonzero(prices < threshold)
         if len(cheap) == 0:
             break
         order = cheap[np.argsort(prices[cheap])]
-        _merge_in_order(order, pairs, lengths, prices, threshold, segments, parents)
+        _merge_in_order(order, pairs, saved, prices, threshold, segments, parents)
     kept, renumbered = np.unique(_roots(parents), return_inverse=True)
     if len(kept) == len(values):
         return segmentation

@@ -30,10 +30,7 @@ class Segmentation:
 
     def paint(self, values: np.ndarray) -> np.ndarray:
         """The image in which each label has its row of `values`."""
-        image = np.empty((values.shape[1], len(self.labels)), self.problem.dtype)
-        table = np.ascontiguousarray(values.T, image.dtype)
-        for_ranges(_paint, len(self.labels), self.labels, table, image, cost=len(image) / 2)
-        return image.reshape(self.problem.shape)
+        return paint(self.labels, values, self.problem.dtype).reshape(self.problem.shape)
 
     def sums(self, image: np.ndarray) -> np.ndarray:
         """The sum of `image` over each label, (K, C): the adjoint of `paint`."""
@@ -82,6 +79,14 @@ def flat_bounds(problem: Problem) -> np.ndarray | None:
     if problem.bounds is None or problem.bounds[0, 0].size == 1:
         return None
     return problem.bounds.reshape(2, problem.shape[0], -1)
+
+
+def paint(labels: np.ndarray, values: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """The flat image, (C, pixels), in which each label has its row of `values`."""
+    image = np.empty((values.shape[1], len(labels)), dtype)
+    table = np.ascontiguousarray(values.T, dtype)
+    for_ranges(_paint, len(labels), labels, table, image, cost=len(image) / 2)
+    return image
 
 
 def label_sums(labels: np.ndarray, count: int, image: np.ndarray) -> np.ndarray:

@@ -37,6 +37,11 @@ class Result:
         residual: `data` less the measurements that `image` predicts.
         channel_axis: The axis of channels in `image` and `data`, or None.
         levels: The values that were allowed, as given or as estimated, or None.
+        restored: With `restore`, the best estimate of the true image in grey values: with partly
+            covered pixels, shading and detail. Otherwise None.
+        restored_residual: `data` less the measurements that `restored` predicts, or None.
+        depths: How far each pixel's centre lies inside its segment, in pixels and up to 4, where
+            boundaries were fitted between the pixels. Otherwise None.
         spacing: The size of a pixel along each axis of `segments`, or None if it is not known.
         unit: The unit of `spacing`, such as "mm", or None.
         axes: A letter for each axis of `image`, such as "ZCYX", if its file named them.
@@ -56,6 +61,9 @@ class Result:
     residual: NDArray[np.inexact]
     channel_axis: int | None = None
     levels: np.ndarray | None = None
+    restored: NDArray[np.floating] | None = None
+    restored_residual: NDArray[np.inexact] | None = None
+    depths: NDArray[np.float32] | None = None
     spacing: tuple[float, ...] | None = None
     unit: str | None = None
     axes: str | None = None

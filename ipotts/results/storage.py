@@ -34,7 +34,7 @@ _REQUIRED: dict[str, _Reader] = {
 }
 _OPTIONAL: dict[str, _Reader] = {
     "channel_axis": int,
-    "levels": np.asarray,
+    **dict.fromkeys(("levels", "restored", "restored_residual", "depths"), np.asarray),
     "spacing": _as_tuple,
     "unit": str,
     "axes": str,

@@ -21,8 +21,8 @@ class DataStep:
     conjugate-gradient steps on (BBᵀ + shift)·y = f − B·anchor, which suits scarce data.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+    def __init__(self, problem: Problem, preconditioned_steps: int = _PRECONDITIONED_STEPS) -> None:
+        self._problem, self._preconditioned_steps = problem, preconditioned_steps
         system = problem.system
         if system.is_diagonal or system.regularized_inverse(1.0) is not None:
             self._back_projection = system.adjoint(problem.data)
@@ -50,7 +50,7 @@ class DataStep:
         precondition = system.preconditioner(shift)
         residual = -self._problem.residual(add_scaled(anchor, 1.0, correction)) - shift * dual
         direction, previous = 0.0, float("inf")
-        steps = _PRECONDITIONED_STEPS if precondition else _PLAIN_STEPS
+        steps = self._preconditioned_steps if precondition else _PLAIN_STEPS
         if system.weights is None and system.operator._has_close_preconditioner(shift):
             steps = 1
         for remaining in reversed(range(steps)):

@@ -27,60 +27,66 @@ class IterativeSolver:
     most_trials = 12
 
     def __init__(self, problem: Problem, plan: Plan, init: np.ndarray | None, place: Array) -> None:
-        self._original, self._plan, self._place = problem, plan, place
-        self._scaling = Scaling(problem)
-        self._starter = Starter(self._scaling, plan.n_levels, plan.effort, init)
+        self._original, self.plan, self.place = problem, plan, place
+        self.scaling = Scaling(problem)
+        self._starter = Starter(self.scaling, plan.n_levels, plan.effort, init)
 
     def guess_gamma(self) -> float:
-        scaled = self._scaling.problem
-        return GammaChoice(scaled).guess(self._scaling.rough) * scaled.energy_unit
+        scaled = self.scaling.problem
+        return GammaChoice(scaled).guess(self.scaling.rough) * scaled.energy_unit
 
     def choose_gamma(self, monitor: Monitor) -> float:
-        choice, unit = GammaChoice(self._scaling.problem), self._scaling.problem.energy_unit
-        guess = choice.guess(self._scaling.rough)
-        problem, start = self._started(self._scaled(guess * unit), monitor)
+        choice, unit = GammaChoice(self.scaling.problem), self.scaling.problem.energy_unit
+        guess = choice.guess(self.scaling.rough)
+        problem, start = self._started(self.scaled(guess * unit), monitor)
         if start.is_warm:
             rounded = start.rounded(problem)
             return choice.for_levels(rounded, refine(rounded, "fast", monitor.report)) * unit
 
         def residual_at(gamma: float) -> np.ndarray:
-            problem = start.restrict(self._scaled(gamma * unit))
-            return self._minimize(problem, start, _PILOT, monitor)[0].residual
+            problem = start.restrict(self.scaled(gamma * unit))
+            return self.minimize_from(problem, start, _PILOT, monitor)[0].residual
 
         return choice.settle(guess, residual_at) * unit
 
     def solve(self, gamma: float, monitor: Monitor) -> Solution:
-        share = _START_SHARE if self._starter.is_costly else 0.0
-        problem, start = self._started(self._scaled(gamma), monitor.stage(0, share))
-        segmentation, outcome = self._minimize(problem, start, self._plan, monitor.stage(share, 1))
-        return self._deliver(segmentation, gamma, outcome)
+        segmentation, outcome = self.minimize(self.scaled(gamma), monitor)
+        return self.deliver(segmentation, gamma, outcome, True)
 
-    def _scaled(self, gamma: float) -> Problem:
-        problem = self._scaling.problem
+    def minimize(self, problem: Problem, monitor: Monitor) -> tuple[Segmentation, Outcome]:
+        """Follow the plan on a scaled problem."""
+        share = _START_SHARE if self._starter.is_costly else 0.0
+        problem, start = self._started(problem, monitor.stage(0, share))
+        return self.minimize_from(problem, start, self.plan, monitor.stage(share, 1))
+
+    def scaled(self, gamma: float) -> Problem:
+        """The scaled problem for a gamma in the user's units."""
+        problem = self.scaling.problem
         pixel = problem.system.typical_sensitivity or 1.0
         gamma = float(np.clip(gamma / problem.energy_unit / pixel, *_GAMMA_RANGE))
         if gamma < _LEAST_SINGLE_GAMMA:
-            problem = self._scaling.problem_in(np.float64)
+            problem = self.scaling.problem_in(np.float64)
         return problem.with_changes(gamma=float(np.float32(gamma * pixel)))
 
     def _started(self, problem: Problem, monitor: Monitor) -> tuple[Problem, Start]:
         """The start, and the problem with the levels that were estimated for it."""
 
         def solve_freely() -> Segmentation:
-            free, rough = problem.with_changes(levels=None), Start(self._scaling.rough)
-            return self._minimize(free, rough, _PILOT, monitor.trial("levels"))[0]
+            free, rough = problem.with_changes(levels=None), Start(self.scaling.rough)
+            return self.minimize_from(free, rough, _PILOT, monitor.trial("levels"))[0]
 
         start = self._starter(problem, solve_freely, monitor)
         return start.restrict(problem), start
 
-    def _minimize(
+    def minimize_from(
         self, problem: Problem, start: Start, plan: Plan, monitor: Monitor
     ) -> tuple[Segmentation, Outcome]:
-        placed = to_device_of(start.image.astype(problem.dtype, copy=False), self._place)
+        """Run the method of `plan` from `start`, and refine what it finds."""
+        placed = to_device_of(start.image.astype(problem.dtype, copy=False), self.place)
         pace = "fast" if start.is_warm else plan.effort
         rounds = plan.method._rounds(problem.moved(placed), placed, pace, start.is_warm)
         copies, outcome = monitor.stage(0, _SPLITTING_SHARE).run(
-            rounds, lambda copies: self._scaling.image_out(to_host(copies.mean(axis=0)))
+            rounds, lambda copies: self.scaling.image_out(to_host(copies.mean(axis=0)))
         )
         copies = to_host(copies).astype(problem.dtype, copy=False)
         rivals = [project(problem, copies)]
@@ -98,15 +104,20 @@ class IterativeSolver:
                 best = refine(rival, plan.effort, report)
         return best, outcome
 
-    def _deliver(self, segmentation: Segmentation, gamma: float, outcome: Outcome) -> Solution:
-        """Back in the user's units, where bounds and given levels hold exactly."""
+    def deliver(
+        self, segmentation: Segmentation, gamma: float, outcome: Outcome, refit: bool
+    ) -> Solution:
+        """Back in the user's units, where bounds and given levels hold exactly.
+
+        With `refit`, the values are fitted once more, as those of whole pixels.
+        """
         problem = self._original.with_changes(gamma=gamma / self._original.energy_unit)
         given = problem.levels
-        values = self._scaling.values_out(segmentation.values) if given is None else given
+        values = self.scaling.values_out(segmentation.values) if given is None else given
         final = Segmentation(problem, segmentation.labels, values)
         if given is None:
             final = Segmentation(problem, final.labels, values.clip(*final.limits))
-            final = polish(final) if self._plan.refine else final
+            final = polish(final) if refit and self.plan.refine else final
         discrete = segmentation.problem.levels is not None
         count = len((segmentation.segments() if discrete else segmentation).values)
         levels = final.values if discrete else None

@@ -1,7 +1,8 @@
 """What to solve for, and the search for gamma that any solver can be put through."""
 
 import math
-from typing import NamedTuple, Protocol
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -22,14 +23,25 @@ class Plan(NamedTuple):
     n_segments: int | None
 
 
+class Restoration(NamedTuple):
+    """In the user's units, on a grid that may be finer than the problem's."""
+
+    image: np.ndarray  # piecewise constant, (C, *grid)
+    restored: np.ndarray | None
+    depths: np.ndarray | None  # of each pixel's centre inside its segment
+    fitted: dict[str, Any]
+    notes: tuple[str, ...]
+
+
 class Solution(NamedTuple):
-    """In the user's units."""
+    """In the user's units. `restore` does the work that only the delivered solution needs."""
 
     image: np.ndarray  # (C, *grid)
     gamma: float
     n_segments: int
     levels: np.ndarray | None
     outcome: Outcome
+    restore: Callable[[Monitor], Restoration] | None = None
 
 
 class Solver(Protocol):

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ipotts.operators._base import Operator
+from ipotts.operators._left_out import spread_views
 
 # ASTRA keeps its objects in global tables without a lock. Reentrant, as a finalizer may run inside.
 _LOCK = threading.RLock()
@@ -74,6 +75,13 @@ class Astra(Operator):
             raise ValueError(f"ASTRA's {projector!r} projector needs a GPU, and it found none")
         self._projector = projector
         self._projector_id  # noqa: B018 - a bad projector should fail here, not in the first call
+
+    def _left_out(self) -> np.ndarray:
+        axis = len(self.range_shape) - 2
+        angles = np.rad2deg(self._geometries[0].get("ProjectionAngles", []))
+        if len(angles) != self.range_shape[axis]:  # views given as vectors are taken in order
+            angles = np.linspace(0, 180, self.range_shape[axis], endpoint=False)
+        return spread_views(self.range_shape, angles, axis)
 
     def __getstate__(self) -> dict[str, Any]:
         if isinstance(self._projector, Integral):

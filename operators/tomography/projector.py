@@ -11,6 +11,7 @@ from typing import Any, Protocol, Self
 import numpy as np
 
 from ipotts.operators._base import Map, Operator
+from ipotts.operators._left_out import spread_views, without_stripes
 from ipotts.operators.tomography.outline import fit_ellipse, shadow_edges
 from ipotts.runtime.arrays import Array, ConstantArray, namespace, on_device, to_host
 from ipotts.runtime.checks import Shape, as_count, as_floats, as_number, as_shape
@@ -172,6 +173,12 @@ class Projector(Operator):
             return (views[:, ::2] + views[:, 1::2]) / 4
 
         return coarse, average
+
+    def _left_out(self) -> np.ndarray:
+        return spread_views(self.range_shape, self.angles)
+
+    def _without_offsets(self, misses: np.ndarray, judged: np.ndarray) -> np.ndarray:
+        return without_stripes(misses, judged)
 
     def _outline(self, data: np.ndarray) -> np.ndarray | None:
         if (edges := shadow_edges(data)) is None:

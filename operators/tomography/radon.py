@@ -163,3 +163,9 @@ class _SkimageRadon(Operator):
 
     def _outline(self, data: np.ndarray) -> np.ndarray | None:
         return self._radon._outline(data.T)
+
+    def _left_out(self) -> np.ndarray:
+        return self._radon._left_out().T
+
+    def _without_offsets(self, misses: np.ndarray, judged: np.ndarray) -> np.ndarray:
+        return self._radon._without_offsets(misses.T, judged.T).T

@@ -1,0 +1,1 @@
+"""Internal: boundaries between the pixels, shading and detail."""

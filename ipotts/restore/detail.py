@@ -1,0 +1,69 @@
+"""What the flat regions leave out: the u within the bounds that minimizes
+
+    |B u − f|² + weight·TV(u − share·p),
+
+where p is the image of the flat regions. With a share of 0 this is the usual restoration by total
+variation. With a share of 1 and a large weight it is p, and in between it is about their mean.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ipotts.estimate.noise import noise_variance
+from ipotts.model.problem import Problem
+from ipotts.restore.scene import Scene
+from ipotts.restore.variation import VariationProx
+from ipotts.solvers.data_step import DataStep
+
+# By how much of the image's range the variation may move a pixel in a round. It sets the coupling:
+# smaller steps flatten slowly, and larger ones need more steps on the dual.
+_STEP, _DUAL_STEPS = 0.04, 6
+_OVER_RELAXATION = np.float32(1.5)
+# The best weight is 0.5 to 7 times the noise that reaches a pixel. Without noise, the errors of the
+# pixel grid remain, which go with what a pixel adds to the misfit.
+_FIRST_WEIGHT, _LEAST_FIRST_WEIGHT = 2.5, 0.005
+
+
+class Flat(NamedTuple):
+    """The mean of several scenes, whose errors partly cancel."""
+
+    image: np.ndarray
+    sharpening: np.ndarray  # what the operator sees besides; see `Scene.as_seen`
+
+    @classmethod
+    def of(cls, scenes: Sequence[Scene]) -> "Flat":
+        image = np.mean([scene.image for scene in scenes], axis=0)
+        return cls(image, np.mean([one.as_seen(one.covered) for one in scenes], axis=0) - image)
+
+
+class Detail:
+    """The alternating direction method. Each call goes on from where the last one ended."""
+
+    def __init__(self, problem: Problem, spacing: np.ndarray, start: np.ndarray) -> None:
+        self._step = DataStep(problem, preconditioned_steps=1)
+        self._prox = VariationProx(problem.shape, spacing, problem.bounds)
+        self.image, self._multiplier = start, problem.zeros()
+
+    def __call__(
+        self, weight: float, rounds: int, flat: Flat | None = None, share: float = 0.0
+    ) -> np.ndarray:
+        guide = np.zeros_like(self.image) if flat is None else share * flat.image
+        extra = np.float32(0) if flat is None else share * flat.sharpening
+        for _ in range(rounds):
+            fitted = self._step(self.image - self._multiplier + extra, weight / (2 * _STEP)) - extra
+            target = self._multiplier + self.image + _OVER_RELAXATION * (fitted - self.image)
+            self.image = self._prox(target, guide, _STEP, _DUAL_STEPS)
+            self._multiplier = target - self.image
+        return self.image
+
+
+def first_weight(problem: Problem, rough: np.ndarray) -> float:
+    """A weight of the right order, from the noise. `rough` is a least-squares image."""
+    system = problem.system
+    variance = noise_variance(problem.data, system.weights)
+    if not system.is_diagonal:  # data may be rough by nature
+        variance = min(variance, problem.misfit(rough) / problem.data.size)
+    sensitivity = system.typical_sensitivity or 1.0
+    return max(_FIRST_WEIGHT * (variance * sensitivity) ** 0.5, _LEAST_FIRST_WEIGHT * sensitivity)

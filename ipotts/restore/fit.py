@@ -1,0 +1,89 @@
+"""One round of fitting a scene's boundaries, values and softness to the data."""
+
+import numpy as np
+
+from ipotts.refine.refit import masses
+from ipotts.restore.band import FAR
+from ipotts.restore.bending import Bending
+from ipotts.restore.coverage import cover, diffuse, pull_back
+from ipotts.restore.quasi_newton import descend
+from ipotts.restore.scene import Scene
+from ipotts.runtime.sums import dot
+
+_STEPS = 7  # a boundary moves by a pixel or so in these, and then needs a new band
+# In variances of the noise, times the ratio of an edge's signal to that noise. A stiffness that
+# ignored this ratio would straighten faint edges into polygons, or leave strong ones ragged.
+_STIFFNESS = 27.0
+_DAMPING = 0.3  # in variances of the noise; it holds nodes that neither data nor bending hold
+_EDGE_WIDTH = 1.2  # in pixels on each side, over which an edge's pull is spread to scale steps
+# Averaging over pixels and taking them for flat each add a variance of 1/12. A blur beyond the
+# upper limit would let one soft edge stand in for a gradient.
+_SOFTNESS_RANGE = -1 / 6, 2.25
+
+
+def fit(scene: Scene, corner: float) -> Scene:
+    """Lower |residual|² + bending, where bends beyond a curvature of `corner` come cheaper."""
+    problem, band, variance = scene.problem, scene.band, scene.variance
+    count = len(band.pixels) + 1
+    contrasts = np.square(scene.values[band.first] - scene.values[band.second]).T
+    signal = (contrasts * scene.measurement.sensitivity[:, band.pixels]).sum(axis=0)
+    signal = (scene.measurement.edge_gain * signal).astype(np.float32)
+    stiffness = _STIFFNESS * np.sqrt(variance * (signal + variance / 10))
+    bending = Bending(band, len(problem.grid.shape), stiffness, corner)
+    damping = np.float32(_DAMPING * variance)
+    nearness = np.maximum(_EDGE_WIDTH - np.abs(band.distances), 0) / _EDGE_WIDTH**2
+    diagonal = np.append(signal * nearness, np.float32(0)) + damping
+
+    start = np.concatenate([band.distances, [0], scene.values.ravel()], dtype=np.float32)
+    pull, value_steps = bending.gradient(start[:count]), _value_steps(scene)
+    low, high = scene.segmentation.limits.reshape(2, -1)
+
+    def evaluate(point: np.ndarray) -> tuple[float, np.ndarray]:
+        distances, values = point[:count], point[count:].reshape(scene.values.shape)
+        residual = problem.residual(scene.as_seen(cover(scene.labels, values, band, distances)))
+        gradient = scene.gradient_of(residual)
+        slopes, sums = pull_back(gradient, scene.labels, values, band, distances)
+        change = distances - start[:count]
+        force = bending(change) + damping * change
+        value = (dot(residual, residual) + dot(change, force)) / 2 + dot(change, pull)
+        return value, np.concatenate([slopes + force + pull, sums.ravel()], dtype=np.float32)
+
+    def precondition(gradient: np.ndarray) -> np.ndarray:
+        return np.append(bending.solve(diagonal, gradient[:count]), value_steps * gradient[count:])
+
+    def project(point: np.ndarray) -> np.ndarray:
+        point[count:] = point[count:].clip(low, high)
+        return point
+
+    end = descend(evaluate, start, precondition, project, _STEPS)
+    labels, depths = scene.labels.copy(), np.full(len(scene.labels), FAR)
+    labels[band.pixels] = np.where(end[: count - 1] > 0, band.first, band.second)
+    depths[band.pixels] = np.abs(end[: count - 1])
+    values = np.where(value_steps > 0, end[count:], scene.values.ravel())
+    moved = scene.with_changes(values=values.reshape(scene.values.shape), is_on_grid=False)
+    return _with_best_softness(moved.relabelled(labels, depths))
+
+
+def _value_steps(scene: Scene) -> np.ndarray:
+    """The inverse of each value's mass, or 0 where it is given, or pressed against a bound."""
+    problem, found = scene.problem, scene.segmentation
+    if problem.levels is not None and not problem.levels_are_free:
+        return np.zeros(scene.values.size, np.float32)
+    (low, high), mass = found.limits, masses(found, scene.measurement.gram)
+    slope = found.sums(scene.gradient)
+    held = ((found.values <= low) & (slope > 0)) | ((found.values >= high) & (slope < 0))
+    steps = np.divide(1, mass, out=np.zeros_like(mass), where=~held & (mass > 0))
+    return steps.ravel().astype(np.float32)
+
+
+def _with_best_softness(scene: Scene) -> Scene:
+    """One Gauss-Newton step."""
+    response = scene.problem.system(diffuse(scene.as_seen(scene.covered), 0.0, 1.0))
+    if not (size := dot(response, response)) > 0:
+        return scene
+    softness = float(
+        np.clip(scene.softness - dot(response, scene.residual) / size, *_SOFTNESS_RANGE)
+    )
+    softer = scene.with_changes(softness=softness)
+    vars(softer).update(band=scene.band, covered=scene.covered)
+    return softer

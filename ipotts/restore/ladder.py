@@ -1,0 +1,67 @@
+"""Scenes at ever lower gamma, each of which starts from the one before."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ipotts.model.problem import Problem
+from ipotts.refine.segmentation import Segmentation
+from ipotts.restore.band import LAYERS
+from ipotts.restore.scene import Measurement, Scene
+from ipotts.restore.settle import settle
+from ipotts.restore.shading import Shading
+from ipotts.runtime.memory import memory_limit
+
+RUNG = (
+    3.0  # the ratio of successive gammas; closer ones give scenes too alike to gain by their mean
+)
+AVERAGED = 3  # successive scenes in that mean
+# Peak memory as measured: of a node of the band by number of axes, and of a value of the image.
+_BYTES_PER_NODE, _BYTES_PER_VALUE = {1: 230, 2: 280, 3: 380}, 140
+
+Minimize = Callable[[Problem, np.ndarray], Segmentation]
+"""From a problem and a start to its Potts image."""
+
+
+class Ladder:
+    """Attributes:
+    scenes: So far, from the highest gamma.
+    is_coarse: Whether any was left on the pixel grid for lack of memory.
+    """
+
+    def __init__(self, problem: Problem, start: np.ndarray, shading: Shading | None) -> None:
+        self._problem, self._start, self._shading = problem, start, shading
+        self.measurement = Measurement(problem)
+        self.scenes: list[Scene] = []
+        self.is_coarse = False
+
+    def descend(self, gamma: float, minimize: Minimize) -> Scene:
+        """Add the scene for `gamma`. Segments appear and split here, and `settle` removes them."""
+        problem = self._problem.with_changes(gamma=gamma)
+        if self.scenes:
+            last = self.scenes[-1]
+            start, softness, shading = (
+                last.segmentation.paint(last.values),
+                last.softness,
+                last.shading,
+            )
+            found = minimize(problem.with_changes(data=last.data_on_grid()), start)
+        else:
+            found, softness, shading = minimize(problem, self._start), 0.0, self._shading
+        problem = found.problem.with_changes(data=problem.data)
+        scene = Scene.on_grid(found, problem, self.measurement, shading)
+        if _has_room(scene):
+            scene = settle(scene, softness)
+        else:
+            self.is_coarse = True
+        self.scenes = [*self.scenes, scene]
+        return scene
+
+
+def _has_room(scene: Scene) -> bool:
+    grid = scene.problem.grid
+    nodes = min(grid.size, LAYERS * int(np.count_nonzero(scene.segmentation.jumps)))
+    needed = nodes * _BYTES_PER_NODE[len(grid.shape)] + _BYTES_PER_VALUE * np.prod(
+        scene.problem.shape
+    )
+    return bool(needed <= memory_limit())

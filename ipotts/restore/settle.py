@@ -1,0 +1,48 @@
+"""From whole pixels to boundaries between them: fit, merge and dissolve in turn."""
+
+from functools import partial
+
+from ipotts.refine.merge import merge
+from ipotts.refine.projection import nearest_levels
+from ipotts.refine.segmentation import Segmentation
+from ipotts.restore.fit import fit
+from ipotts.restore.fit_shading import fit_shading
+from ipotts.restore.scene import SEGMENT_PRICE, Scene
+from ipotts.restore.slivers import dissolve, dissolve_where_better, find_slivers, find_specks
+
+# The curvature, in 1/pixel, beyond which a bend counts as a corner. It starts high, so that the
+# steps of the pixel grid are smoothed before any can pass for a corner.
+_EARLY_CORNERS, _LATE_CORNERS = (0.4, 0.2, 0.1), (0.07, 0.07)
+# Slivers up to the first width go at once. Up to the second, they may be real layers.
+_SURE_WIDTH, _DOUBTFUL_WIDTH = 2, 3
+_CLEARLY_BETTER = 0.9  # whole pixels fit this much better only if the scene was drawn on them
+
+
+def settle(found: Scene, softness: float) -> Scene:
+    """Fit a scene of whole pixels to its problem, starting with edges of this softness."""
+    scene = found.with_changes(softness=softness)
+    scene = dissolve(scene, find_slivers(scene, _SURE_WIDTH))
+    for corner in _EARLY_CORNERS:
+        scene = _merged(fit(fit_shading(scene), corner))
+    marked = find_slivers(scene, _DOUBTFUL_WIDTH) | find_specks(scene)
+    scene = refit(dissolve_where_better(scene, marked, partial(fit, corner=_EARLY_CORNERS[-1])))
+    return found if found.energy < _CLEARLY_BETTER * scene.energy else scene
+
+
+def refit(scene: Scene) -> Scene:
+    """The last rounds alone, for a scene that is nearly right."""
+    for corner in _LATE_CORNERS:
+        scene = fit(fit_shading(_merged(scene)), corner)
+    return scene
+
+
+def _merged(scene: Scene) -> Scene:
+    segments = Segmentation(scene.problem, scene.segments.labels, scene.segments.values)
+    segments.gradient = scene.gradient
+    merged = merge(segments, scene.measurement.gram, 1.0, SEGMENT_PRICE)
+    if merged is segments:
+        return scene
+    if scene.problem.levels is None:
+        return scene.with_changes(labels=merged.labels, values=merged.values)
+    problem = scene.problem.with_changes(levels=scene.values)
+    return scene.with_changes(labels=nearest_levels(problem, merged.paint(merged.values)).labels)

@@ -1,0 +1,150 @@
+"""Slivers and specks, by which whole pixels imitate an edge that runs between them."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import ndimage
+
+from ipotts.restore.band import FAR, face_neighbors
+from ipotts.restore.scene import SEGMENT_PRICE, Scene
+from ipotts.runtime.jit import inline_without_refcount, kernel
+
+_SPECK_WIDTH = 3.5  # a segment no larger than a square or cube of this width is a speck
+_LONGEST_RUN = 8  # of pixels that are shared out between the segments at its ends
+_INFLUENCE = 3  # pixels around a sliver in which its removal is taken to change the energy
+
+
+def find_slivers(scene: Scene, width: int) -> np.ndarray:
+    """The pixels of layers up to `width` thick whose value lies between those on either side.
+
+    A crack or a wall is darker or brighter than both sides, and is never among them.
+    """
+    grid = scene.measurement.grid
+    around = grid.inside, grid.offsets, face_neighbors(grid)
+    return _mark_ramps(scene.labels, scene.values, *around, width)
+
+
+def find_specks(scene: Scene) -> np.ndarray:
+    """The pixels of tiny segments."""
+    labels = scene.segments.labels
+    return (np.bincount(labels) <= _SPECK_WIDTH ** len(scene.problem.grid.shape))[labels]
+
+
+def dissolve(scene: Scene, marked: np.ndarray) -> Scene:
+    """Share the `marked` pixels out among their neighbours, so that the image keeps its mass."""
+    grid, labels = scene.measurement.grid, scene.labels.copy()
+    near = ndimage.binary_dilation(marked.reshape(grid.shape)).ravel()
+    depths = np.where(near, FAR, scene.depths)
+    image, around = scene.covered.reshape(-1, grid.size), (grid.inside, grid.offsets)
+    _share_out(marked, image, scene.values, *around, face_neighbors(grid), labels, depths)
+    return scene.relabelled(labels, depths).with_changes(is_on_grid=False)
+
+
+def dissolve_where_better(
+    scene: Scene, marked: np.ndarray, refit: Callable[[Scene], Scene]
+) -> Scene:
+    """Dissolve each group of `marked` pixels only if the energy around it falls, once refitted.
+
+    All are tried at once, since the change of the misfit is a sum over the pixels:
+    (new − old)·(old gradient + new gradient).
+    """
+    if not marked.any():
+        return refit(scene)
+    trial, shape = refit(dissolve(scene, marked)), scene.problem.grid.shape
+    rise = ((trial.covered - scene.covered) * (trial.gradient + scene.gradient)).sum(axis=0).ravel()
+    rise = rise + scene.problem.gamma * (_lengths(trial) - _lengths(scene))
+    groups, count = ndimage.label(marked.reshape(shape), np.ones((3,) * len(shape)))
+    owners = groups
+    for _ in range(_INFLUENCE):
+        owners = np.where(owners > 0, owners, ndimage.maximum_filter(owners, 3))
+    gains = np.bincount(owners.ravel(), rise, count + 1) < 0
+    if gains[1:].all():
+        return trial
+    return refit(dissolve(scene, marked & gains[groups.ravel()]))
+
+
+def _lengths(scene: Scene) -> np.ndarray:
+    """Each pixel's part of the boundaries' length and of the segments' price."""
+    segments, weights = scene.segments, scene.problem.grid.weights
+    lengths = (SEGMENT_PRICE / np.bincount(segments.labels))[segments.labels]
+    border = np.flatnonzero(segments.jumps)
+    cuts = segments.jumps[border]
+    lengths[border] += sum((cuts >> k & 1) * (weight / 2) for k, weight in enumerate(weights))
+    return lengths
+
+
+@inline_without_refcount
+def _overlap(values: np.ndarray, a: int, b: int, c: int, d: int) -> float:
+    """(values[a] − values[b])·(values[c] − values[d]), over the channels."""
+    total = 0.0
+    for k in range(values.shape[1]):
+        total += (values[a, k] - values[b, k]) * (values[c, k] - values[d, k])
+    return total
+
+
+@kernel
+def _mark_ramps(
+    labels: np.ndarray,
+    values: np.ndarray,
+    inside: np.ndarray,
+    offsets: np.ndarray,
+    faces: np.ndarray,
+    width: int,
+) -> np.ndarray:
+    marked = np.zeros(len(labels), np.bool_)
+    for axis in range(len(faces)):
+        ahead, behind, step = faces[axis, 0], faces[axis, 1], offsets[faces[axis, 0]]
+        for p in range(len(labels)):
+            own = labels[p]
+            if inside[p] >> behind & 1 and labels[p - step] != own:
+                q = p
+                while q < p + width * step and labels[q] == own and inside[q] >> ahead & 1:
+                    q += step
+                before, after = labels[p - step], labels[q]
+                rise, onward = (
+                    _overlap(values, own, before, own, before),
+                    _overlap(values, after, own, after, own),
+                )
+                # In colour, the two steps must point the same way, to within 45°.
+                if _overlap(values, own, before, after, own) > np.sqrt(rise * onward / 2):
+                    for r in range(p, q, step):
+                        marked[r] = True
+    return marked
+
+
+@kernel
+def _share_out(
+    marked: np.ndarray,
+    image: np.ndarray,
+    values: np.ndarray,
+    inside: np.ndarray,
+    offsets: np.ndarray,
+    faces: np.ndarray,
+    labels: np.ndarray,
+    depths: np.ndarray,
+) -> None:
+    """Each pixel follows the shortest run through it, in which one edge replaces the ramp."""
+    shortest = np.full(len(labels), _LONGEST_RUN + 1, np.uint8)
+    for axis in range(len(faces)):
+        ahead, behind, step = faces[axis, 0], faces[axis, 1], offsets[faces[axis, 0]]
+        for p in range(len(labels)):
+            if not marked[p] or not inside[p] >> behind & 1 or marked[p - step]:
+                continue
+            q, length = p, 0
+            while length < _LONGEST_RUN and marked[q] and inside[q] >> ahead & 1:
+                q, length = q + step, length + 1
+            if marked[q]:
+                continue
+            before, after, mass = labels[p - step], labels[q], 0.0
+            for r in range(p - step, q + step, step):
+                for c in range(len(image)):
+                    mass += (image[c, r] - values[after, c]) * (
+                        values[before, c] - values[after, c]
+                    )
+            contrast = _overlap(values, before, after, before, after)
+            edge = min(max(mass / contrast - 1, -0.3), length + 0.3) if contrast > 0 else np.inf
+            for j in range(length):
+                r = p + j * step
+                if length < shortest[r]:
+                    shortest[r], labels[r] = length, before if edge > j + 0.5 else after
+                    depths[r] = min(0.85 * abs(edge - j - 0.5), FAR)  # for an edge of typical slant

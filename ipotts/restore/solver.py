@@ -1,0 +1,121 @@
+"""The way from a problem to its restoration: choose, descend the ladder, add the detail."""
+
+from functools import cached_property, partial
+
+import numpy as np
+
+from ipotts.estimate.gamma import gamma_for_variance
+from ipotts.model.problem import Problem
+from ipotts.refine.segmentation import Segmentation
+from ipotts.restore.deliver import deliver
+from ipotts.restore.detail import Detail, Flat, first_weight
+from ipotts.restore.ladder import AVERAGED, RUNG, Ladder
+from ipotts.restore.options import Choices, Options
+from ipotts.restore.scene import Scene
+from ipotts.restore.shading import Shading
+from ipotts.restore.trials import Trials
+from ipotts.solvers.iterative import IterativeSolver
+from ipotts.solvers.loop import Monitor, Outcome
+from ipotts.solvers.multiplier import Multiplier
+from ipotts.solvers.plan import Plan, Restoration, Solution
+from ipotts.solvers.start.starter import Start
+
+# For all scenes but the delivered one. They start from a good image, and are fitted afterwards.
+_QUICK = Plan(None, Multiplier(start=2.0, growth=1.5), "fast", True, None, None)
+_START_ROUNDS, _FINAL_ROUNDS = 20, 40  # of `Detail`
+_LEAST_GAMMA = 1e-8  # of what a pixel adds to the misfit at most; single precision allows no less
+
+
+class RestoringSolver:
+    """Wraps `solver`, whose method finds the delivered scene. `spacing` has the voxel sizes."""
+
+    most_trials = 8
+
+    def __init__(self, solver: IterativeSolver, options: Options, spacing: np.ndarray) -> None:
+        self._solver, self._options, self._spacing = solver, options, spacing
+        scaling = solver.scaling
+        system = scaling.problem.system.run_on(solver.place)
+        self._problem = scaling.problem.with_changes(system=system)
+        self._has_levels = self._problem.levels is not None or solver.plan.n_levels is not None
+        black = scaling.image_in(np.zeros_like(scaling.offset))
+        self._shading = Shading.even(self._problem.grid.shape, black) if options.shading else None
+
+    def guess_gamma(self) -> float:
+        return self._solver.guess_gamma()
+
+    def choose_gamma(self, monitor: Monitor) -> float:
+        """With levels the trials would each need the costly start, so the plain rule stays."""
+        if self._has_levels and self._shading is None:
+            return self._solver.choose_gamma(monitor)
+        first = gamma_for_variance(self._problem, self._trials.convex_score.error)
+        return self._descend_trials(first, False, monitor) * self._problem.energy_unit
+
+    def solve(self, gamma: float, monitor: Monitor) -> Solution:
+        scaled, ladder = self._scaled(gamma), Ladder(self._problem, self._start, self._shading)
+        if not self._has_levels or self._shading is not None:
+            ladder.descend(RUNG * scaled, self._minimize_quickly)
+        outcomes: list[Outcome] = []
+
+        def minimize(problem: Problem, _: np.ndarray) -> Segmentation:
+            found, outcome = self._solver.minimize(problem, monitor)
+            outcomes.append(outcome)
+            return found
+
+        scene = ladder.descend(scaled, minimize)
+        is_plain = scene.is_on_grid and scene.shading is None
+        solution = self._solver.deliver(scene.segmentation, gamma, outcomes[0], is_plain)
+        return solution._replace(restore=partial(self._restore, solution, scene, ladder))
+
+    def _restore(
+        self, solution: Solution, scene: Scene, ladder: Ladder, monitor: Monitor
+    ) -> Restoration:
+        finish = partial(
+            deliver, self._solver.scaling, self._options, solution, scene, ladder.is_coarse
+        )
+        if not self._options.restore:
+            return finish(None)
+        choices = self._choices(scene, monitor.stage(0, 0.7))
+        monitor.report(0.7, "restoring")
+        for rung in range(choices.finer_scenes if choices.flat_share else 0):
+            ladder.descend(scene.problem.gamma / RUNG ** (rung + 1), self._minimize_quickly)
+        scenes = [scene] if self._has_levels else ladder.scenes[-AVERAGED:]
+        flat, share = Flat.of(scenes), choices.flat_share
+        start = self._start + share * (flat.image - self._start)
+        detail = Detail(self._problem, self._spacing, start)
+        return finish((detail(choices.detail_weight, _FINAL_ROUNDS, flat, share), scenes, choices))
+
+    def _choices(self, scene: Scene, monitor: Monitor) -> Choices:
+        if (given := self._options.choices) is not None:
+            unit = self._problem.energy_unit / self._problem.value_unit
+            return given._replace(detail_weight=given.detail_weight / unit)
+        if self._has_levels:
+            self._trials.adopt(scene)
+        elif not self._trials.has_scenes:
+            self._descend_trials(scene.problem.gamma, True, monitor)
+        return self._trials.choices()
+
+    def _descend_trials(self, gamma: float, is_given: bool, monitor: Monitor) -> float:
+        def report(share: float) -> None:
+            monitor.report(share, "trying on data left out")
+
+        gamma = self._scaled(gamma * self._problem.energy_unit)
+        return self._trials.descend(gamma, is_given, self._minimize_quickly, self._shading, report)
+
+    @cached_property
+    def _trials(self) -> Trials:
+        return Trials(self._problem, self._solver.scaling.rough, self._spacing)
+
+    @cached_property
+    def _start(self) -> np.ndarray:
+        """A restoration by total variation, whose weight need only be of the right order."""
+        rough = self._solver.scaling.rough
+        detail = Detail(self._problem, self._spacing, rough)
+        return detail(first_weight(self._problem, rough), _START_ROUNDS)
+
+    def _scaled(self, gamma: float) -> float:
+        least = _LEAST_GAMMA * (self._problem.system.typical_sensitivity or 1.0)
+        return max(self._solver.scaled(gamma).gamma, least)
+
+    def _minimize_quickly(self, problem: Problem, start: np.ndarray) -> Segmentation:
+        free = problem.with_changes(levels=None)
+        return self._solver.minimize_from(free, Start(start), _QUICK, Monitor())[0]
