@@ -113,6 +113,7 @@ def test_no_output_is_written_if_one_fails(monkeypatch):
     ("options", "name"),
     [
         *((f"-o b{suffix}", f"b{suffix}") for suffix in (".tif", ".npy", ".npz")),
+        ("-o b.h5", "b.h5"),
         ("--per-slice --workers 1 -o b.tif", "slice-0.npz"),
     ],
 )

@@ -51,7 +51,8 @@ def list_arrays(path: Path) -> dict[str, StoredArray]:
 
 def write(path: Path, array: StoredArray, like: DTypeLike | None) -> tuple[str, ...]:
     """Write one dataset, with the scale also as other programs look for it."""
-    with h5py.File(path, "w") as file:
+    # Through a Python file: after a failed write of its own, HDF5 crashes at exit.
+    with path.open("w+b") as raw, h5py.File(raw, "w") as file:
         dataset = file.create_dataset(ARRAY_NAME, array.shape, array.dtype)
         dataset.attrs.update({**array.attrs, **own_attributes(array)})
         for dimension, letter in zip(dataset.dims, array.axes or "", strict=False):

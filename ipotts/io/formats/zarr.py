@@ -19,11 +19,6 @@ from ipotts.io._suffix import full_suffix
 from ipotts.io.formats import ome_zarr
 
 
-def library() -> Any:
-    """The `zarr` module."""
-    return zarr
-
-
 def list_arrays(path: Path) -> dict[str, StoredArray]:
     """The array, or all arrays in the group."""
     _refuse_pickles(path)
