@@ -18,7 +18,7 @@ _NAMES = (
 )
 _OTHER_MEANING = re.compile(r"index|idx|number|num|no|nr|id|count|step|error|err|speed|time")
 _RADIANS = re.compile(r"rad|rads|radians?")
-_CONVERTED = "converted the angles from radians"
+CONVERTED = "converted the angles from radians"
 
 
 def read_angles(path: Path) -> tuple[np.ndarray, tuple[str, ...]]:
@@ -27,7 +27,7 @@ def read_angles(path: Path) -> tuple[np.ndarray, tuple[str, ...]]:
         return _from_table(path, read_table(path))
     arrays = distinct(list_arrays(path))
     lists = [name for name, one in arrays.items() if 1 < one.size == max(one.shape)]
-    named = _named_like_angles([name.rpartition("/")[2] for name in lists])
+    named = named_like_angles([name.rpartition("/")[2] for name in lists])
     stored = arrays[lists[named[0]] if len(named) == 1 else choose(path, arrays, None)]
     degrees, notes = in_degrees(stored)
     return degrees, stored.notes + notes
@@ -39,7 +39,7 @@ def in_degrees(stored: StoredArray) -> tuple[np.ndarray, tuple[str, ...]]:
         raise FileError(f"the angles in {stored.path} are {shape_text(stored.shape)}, not a list")
     angles = np.ravel(stored[...]).astype(float)
     if stored.attrs.get("units", "").lower().startswith("rad"):
-        return np.rad2deg(angles), (_CONVERTED,)
+        return np.rad2deg(angles), (CONVERTED,)
     return angles, ()
 
 
@@ -47,7 +47,7 @@ def _from_table(path: Path, table: Table) -> tuple[np.ndarray, tuple[str, ...]]:
     if len(table) == 1:
         return table.matrix(), table.notes
     numeric = table.numeric_columns() or [0]
-    named = _named_like_angles([table.heading(place) for place in range(len(table.names))])
+    named = named_like_angles([table.heading(place) for place in range(len(table.names))])
     places = named if set(named) & set(numeric) or len(named) == 1 else numeric
     places = [place for place in places if place in numeric] or places
     if len(places) == 2 and not named and not any(map(table.heading, places)):
@@ -63,11 +63,11 @@ def _from_table(path: Path, table: Table) -> tuple[np.ndarray, tuple[str, ...]]:
     if len(numeric) > 1 or (table.heading(places[0]) and not named):
         notes += (f"took the angles from column {table.names[places[0]]}",)
     if any(map(_RADIANS.fullmatch, _words(table.heading(places[0])))):
-        return np.rad2deg(angles), (*notes, _CONVERTED)
+        return np.rad2deg(angles), (*notes, CONVERTED)
     return angles, notes
 
 
-def _named_like_angles(names: Sequence[str]) -> list[int]:
+def named_like_angles(names: Sequence[str]) -> list[int]:
     """The positions of the names that most surely mean angles."""
     words = [[] if any(map(_OTHER_MEANING.fullmatch, w)) else w for w in map(_words, names)]
     for pattern in _NAMES:

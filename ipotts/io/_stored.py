@@ -24,6 +24,8 @@ SECONDARY = "secondary"
 """The attribute of an array that is read only by its name, such as a level of lower resolution."""
 FILES = "files"
 """The attribute that holds the files of an array which lies in several."""
+OTHER_NUMBERS = "other_numbers"
+"""The attribute with the numbers in a folder's names that would give its files another order."""
 _KEPT_ATTRIBUTES = ("units", "axes", "ipotts_run")
 
 

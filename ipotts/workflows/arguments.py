@@ -23,7 +23,7 @@ Bounds: TypeAlias = tuple[ArrayLike | None, ArrayLike | None] | str
 Numbers: TypeAlias = Sequence[float] | ArrayLike | str
 Auto: TypeAlias = Literal["auto"]
 
-_FILES = {"source", "flats", "darks", "weights", "init", *OUTPUT_KINDS}
+_FILES = {"source", "weights", "init", *OUTPUT_KINDS}
 _SYNTAX = {
     "angles": parsing.ANGLES,
     "bounds": parsing.BOUNDS,
@@ -31,6 +31,7 @@ _SYNTAX = {
     "psf": parsing.PSF,
     **dict.fromkeys(("air", "hardening"), parsing.CORRECTION),
     **dict.fromkeys(("center", "gamma"), parsing.NUMBER_OR_AUTO),
+    **dict.fromkeys(("flats", "darks"), parsing.FRAMES),
     **dict.fromkeys(("levels", "spacing"), parsing.NUMBERS),
     **dict.fromkeys(("slices", "views"), parsing.SELECTION),
 }

@@ -78,6 +78,12 @@ def _angles(text: str) -> Path | slice:
     return slice(start, stop)
 
 
+def _frames(text: str) -> Path | tuple[slice, ...]:
+    if text and Path(text).exists():
+        return Path(text)
+    return () if text.lower() == "none" else tuple(map(_selection, text.split(",")))
+
+
 def _correction(text: str) -> float | tuple[float, ...] | str:
     words: dict[str, float | str] = {"auto": "auto", "none": 0.0, "off": 0.0}
     if text.lower() in words:
@@ -115,6 +121,9 @@ NUMBER_OR_AUTO = Syntax(
 BOUNDS = Syntax("low:high", _bounds, "LOW:HIGH with LOW at most HIGH; either may be left out")
 SELECTION = Syntax("start:stop:step", _selection, "an index, or START:STOP:STEP as in Python")
 CHANNEL_AXIS = Syntax("axis|auto|none", _channel_axis, "auto, none or the number of an axis")
+FRAMES = Syntax(
+    "path|frames|none", _frames, "a path that exists, frames such as 0:10,-10:, or none"
+)
 ANGLES = Syntax("start:stop|file", _angles, "START:STOP or a file that exists")
 CORRECTION = Syntax("number|auto|none", _correction, "auto, none or a number")
 INTERACTION = Syntax("kind", _interaction, "potts, linear, truncated:T with T above 0, or a file")

@@ -10,6 +10,7 @@ import numpy as np
 
 from ipotts import api, io
 from ipotts.api._options import Gamma, MethodName
+from ipotts.io._fields import Frames
 from ipotts.io._stored import shape_text
 from ipotts.results.result import Result
 from ipotts.runtime.device import Device
@@ -43,10 +44,14 @@ def tomo(
     size: int | None = None,
     pixel_size: float | None = None,
     angles: ArrayOrFile | slice | None = None,
+    radians: bool = False,
+    endpoint: bool = False,
     view_axis: int | None = None,
+    axis: Literal["vertical", "horizontal", "auto"] | None = None,
+    bin: int = 1,
     dataset: str | None = None,
-    flats: FilePath | None = None,
-    darks: FilePath | None = None,
+    flats: Frames | None = None,
+    darks: Frames | None = None,
     source_distance: float | None = None,
     detector_distance: float | None = None,
     detector_spacing: float | None = None,

@@ -12,9 +12,11 @@ from ipotts.io.scanners import named
 from ipotts.io.scanners.source import Found, Source
 
 SCANNERS = (
+    "folders",
     "heltomo",
-    "nxtomo",
     "data_exchange",
+    "nxtomo",
+    "tilt_series",
 )
 
 

@@ -19,6 +19,8 @@ class Found:
         angles: In degrees.
         lengths: Arguments of `Geometry`, in `unit`.
         views_first: Whether the layout puts the views on the first axis.
+        may_be_turned: Whether the axis of rotation may run either way, as in a tilt series.
+        no_angles: Why there are no angles, where they were looked for.
     """
 
     data: StoredArray
@@ -29,6 +31,8 @@ class Found:
     notes: tuple[str, ...] = ()
     views_first: bool = False
     unit: str | None = None
+    may_be_turned: bool = False
+    no_angles: str | None = None
 
 
 @dataclass(frozen=True)
