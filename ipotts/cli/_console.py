@@ -31,7 +31,8 @@ def execute(
     as_json, console = options.pop("as_json", False), Console(options.pop("quiet", False))
     paths = {name: str(options[name]) for name in OUTPUT_KINDS if name in options}
     if needs_output and not paths and not as_json:
-        raise ValueError("nothing to write; give -o, --segments, --table, --figure or --json")
+        others = [f"--{name}" for name in OUTPUT_KINDS if name in flags and name != "output"]
+        raise ValueError(f"nothing to write; give -o, {', '.join(others)} or --json")
     started = time.perf_counter()
     with on_warning(console.warn), on_compile(console.compiling):
         outcome = perform(workflow, options, console, wants_arrays=False)

@@ -54,6 +54,28 @@ outputs = combined(
     click.option("--json", "as_json", is_flag=True, help="Print a summary on standard output."),
     click.option("-q", "--quiet", is_flag=True, help="Show only warnings and errors."),
 )
+restored_outputs = combined(
+    click.option("--restored", type=types.OUTPUT, help="The best estimate in grey values."),
+    click.option("--outlines", type=types.OUTPUT, help="The segments' outlines: .geojson or .svg."),
+)
+
+
+def restoration(default: str) -> Decorator:
+    """The options of the restoration and its outputs. `default` says when it is on."""
+    return combined(
+        restored_outputs,
+        click.option(
+            "--restore/--no-restore",
+            default=None,
+            help=f"Fit boundaries between the pixels, and restore detail. {default}",
+        ),
+        click.option("--shading", is_flag=True, help="Estimate uneven light or cupping too."),
+        click.option(
+            "--upsample", type=types.COUNT, metavar="K", help="Restore on a grid K times finer."
+        ),
+    )
+
+
 machine = combined(
     click.option("--workers", type=types.COUNT, help="Cores to use; all by default."),
     click.option("--device", type=click.Choice(["cpu", "cuda"]), help="Where to compute."),

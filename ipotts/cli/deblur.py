@@ -25,6 +25,7 @@ from ipotts.cli._console import execute
     help="What lies beyond the frame. The default, unknown, suits any photograph.",
 )
 @options.outputs
+@options.restoration("On, unless --no-refine is given.")
 @options.solver
 @options.dataset
 @options.channel_axis

@@ -11,6 +11,7 @@ from ipotts.cli._console import execute
 @click.command()
 @options.source
 @options.outputs
+@options.restoration("Off, unless --restored or --upsample is given.")
 @options.n_segments
 @options.solver
 @options.dataset

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
+from ipotts.results.contours import trace_polygons
 from ipotts.runtime.arrays import Array, to_host
 
 if TYPE_CHECKING:
@@ -12,7 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PANEL_INCHES = 4.2
-_ACCENT = "#e8590c"
+ACCENT = "#e8590c"
 _MISSING = "#74a9cf"
 _MOST_ELONGATION = 3  # a longer array, such as a sinogram of few views, is stretched to be seen
 _MOST_TRACES = 6  # channels of a signal; more would hide each other
@@ -32,6 +33,12 @@ class Drawable(Protocol):
     @property
     def residual(self) -> Array: ...
     @property
+    def restored(self) -> Array | None: ...
+    @property
+    def restored_residual(self) -> Array | None: ...
+    @property
+    def depths(self) -> np.ndarray | None: ...
+    @property
     def channel_axis(self) -> int | None: ...
     @property
     def gamma(self) -> float: ...
@@ -47,16 +54,19 @@ def draw_result(
     A volume shows its middle slice. `title` and `names` (of a signal's channels) are shown as
     typed, never as mathematics.
     """
+    axis = result.channel_axis
+    unexplained = result.residual if result.restored_residual is None else result.restored_residual
     image, data, residual = (
-        _channels_last(array, result.channel_axis)
-        for array in (result.image, result.data, result.residual)
+        _channels_last(a, axis) for a in (result.image, result.data, unexplained)
     )
+    restored = None if result.restored is None else _channels_last(result.restored, axis)
     segments = to_host(result.segments)
     figure.set_layout_engine("constrained")
     if segments.ndim == 1:
-        _draw_signal(figure, image, data, residual, np.flatnonzero(np.diff(segments)) + 1, names)
+        jumps = np.flatnonzero(np.diff(segments)) + 1
+        _draw_signal(figure, image, restored, data, residual, jumps, names)
     else:
-        _draw_image(figure, image, data, residual, segments)
+        _draw_image(figure, image, restored, data, residual, segments, result.depths)
     count = f"{result.n_segments:,} segment{'s' * (result.n_segments != 1)}"
     heading = f"{count}, gamma {result.gamma:.4g}"
     if segments.ndim == 3:
@@ -81,8 +91,8 @@ def show_array(
         _show_pixels(axes, array.mean(axis=-1), "gray", vmin=low, vmax=high)
 
 
-def show_boundaries(axes: "Axes", segments: np.ndarray) -> None:
-    """Draw the edges between the pixels of different `segments` over an image."""
+def show_boundaries(axes: "Axes", segments: np.ndarray, depths: np.ndarray | None = None) -> None:
+    """Draw the boundaries of `segments` over an image: fitted ones, or else the pixels' edges."""
     from matplotlib.collections import LineCollection
 
     below = np.argwhere(segments[1:] != segments[:-1])[:, ::-1]
@@ -91,17 +101,30 @@ def show_boundaries(axes: "Axes", segments: np.ndarray) -> None:
         from matplotlib.colors import to_rgba
 
         overlay = np.zeros((*segments.shape, 4), np.float32)
-        overlay[tuple(np.concatenate([below, beside]).T[::-1])] = to_rgba(_ACCENT)
+        overlay[tuple(np.concatenate([below, beside]).T[::-1])] = to_rgba(ACCENT)
         axes.imshow(overlay, aspect=axes.get_aspect())
         return
+    # One path broken by NaN draws far faster than a path for each edge.
+    path = _edge_path(below, beside) if depths is None else _outline_path(segments, depths)
+    axes.add_collection(LineCollection([path], colors=ACCENT, linewidths=0.6), autolim=False)
+
+
+def _edge_path(below: np.ndarray, beside: np.ndarray) -> np.ndarray:
     ends = [
         below[:, None] + np.array([[-0.5, 0.5], [0.5, 0.5]]),
         beside[:, None] + np.array([[0.5, -0.5], [0.5, 0.5]]),
     ]
-    # One path broken by NaN draws far faster than a path for each edge.
     path = np.pad(np.concatenate(ends), ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
-    lines = LineCollection([path.reshape(-1, 2)], colors=_ACCENT, linewidths=0.6)
-    axes.add_collection(lines, autolim=False)
+    return path.reshape(-1, 2)
+
+
+def _outline_path(segments: np.ndarray, depths: np.ndarray) -> np.ndarray:
+    rings = [r for own in trace_polygons(segments, depths).values() for one in own for r in one]
+    gap = np.full((1, 2), np.nan)
+    path = np.concatenate([part for ring in rings for part in (ring, gap)])
+    on_frame = ((path < -0.499) | (path > np.subtract(segments.shape, 0.501))).any(axis=1)
+    path[on_frame] = np.nan
+    return path[:, ::-1]
 
 
 def show_residual(axes: "Axes", residual: np.ndarray) -> None:
@@ -122,11 +145,14 @@ def show_residual(axes: "Axes", residual: np.ndarray) -> None:
 
 def _draw_image(
     figure: "Figure",
-    image: np.ndarray,
+    flat: np.ndarray,
+    restored: np.ndarray | None,
     data: np.ndarray,
     residual: np.ndarray,
     segments: np.ndarray,
+    depths: np.ndarray | None,
 ) -> None:
+    image = flat if restored is None else restored
     same_space = data.shape == image.shape and not np.iscomplexobj(data)
     height, width = segments.shape[-2:]
     elongation = float(np.clip(height / width, 0.5, 1.5))
@@ -143,16 +169,22 @@ def _draw_image(
         show_array(axes[0], np.log10(np.where(size > 0, size, np.nan)), "Input, log magnitude")
     else:
         show_array(axes[0], data, "Input", limits if same_space else None)
-    show_array(axes[1], image, "Result", limits)
-    grey = (data if same_space else image).mean(axis=-1, keepdims=True)  # lets the lines stand out
-    show_array(axes[2], grey, "Boundaries", limits)
-    show_boundaries(axes[2], segments[len(segments) // 2] if segments.ndim == 3 else segments)
+    if restored is None:
+        show_array(axes[1], flat, "Result", limits)
+        grey = (data if same_space else flat).mean(axis=-1, keepdims=True)  # lets lines stand out
+        show_array(axes[2], grey, "Boundaries", limits)
+    else:
+        show_array(axes[1], restored, "Restored", limits)
+        show_array(axes[2], flat, "Result and boundaries", limits)
+    middle = len(segments) // 2 if segments.ndim == 3 else slice(None)
+    show_boundaries(axes[2], segments[middle], None if depths is None else depths[middle])
     show_residual(axes[3], residual)
 
 
 def _draw_signal(
     figure: "Figure",
     signal: np.ndarray,
+    restored: np.ndarray | None,
     data: np.ndarray,
     residual: np.ndarray,
     jumps: np.ndarray,
@@ -167,13 +199,15 @@ def _draw_signal(
         given, fit, misfit = figure.subplots(3, height_ratios=(1, 2, 1))
         show_array(given, data, "Input")
     fit.set_title("Input, result and boundaries" if same_space else "Result and boundaries")
+    if restored is not None:
+        fit.plot(restored[:, :_MOST_TRACES], color="black", linewidth=0.8, zorder=4)
     edges = np.r_[0, jumps, len(signal)]
     steps = [
         fit.stairs(channel[edges[:-1]], edges - 0.5, baseline=None, linewidth=1.6, zorder=3)
         for channel in signal.T[:_MOST_TRACES]
     ]
     fit.vlines(
-        jumps - 0.5, 0, 1, transform=fit.get_xaxis_transform(), colors=_ACCENT, linewidths=0.4
+        jumps - 0.5, 0, 1, transform=fit.get_xaxis_transform(), colors=ACCENT, linewidths=0.4
     )
     if names:
         legend = fit.legend(steps, list(names)[: len(steps)], loc="upper right")

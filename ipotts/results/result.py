@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ipotts.results.contours import trace_polygons
 from ipotts.results.figure import draw_result
 from ipotts.results.storage import read_fields, write_fields
 from ipotts.results.table import physical_columns, segment_table
@@ -97,8 +98,22 @@ class Result:
         table = segment_table(to_host(self.segments), to_host(self.values))
         return table | physical_columns(table["size"], self.segments.ndim, self.spacing, self.unit)
 
+    def contours(self) -> dict[int, list[np.ndarray]]:
+        """For a 2D image, the closed outlines of each segment, by its number.
+
+        Each is an array of (row, column) whose last point is its first. Pixel centres are whole
+        numbers, so the frame lies at -0.5. An outer outline is followed by those of its holes,
+        which run the other way round. They follow the fitted boundaries if there are `depths`, and
+        otherwise pass midway between the pixels.
+        """
+        polygons = trace_polygons(to_host(self.segments), self.depths)
+        return {k: [ring for one in own for ring in one] for k, own in polygons.items()}
+
     def plot(self) -> "Figure":
-        """Draw the data, the result, its boundaries and the residual in a new pyplot figure."""
+        """Draw the data, the result, its boundaries and the residual in a new pyplot figure.
+
+        If there is a `restored` image, it is shown too, and the residual is its own.
+        """
         from matplotlib import pyplot
 
         return draw_result(self, pyplot.figure())

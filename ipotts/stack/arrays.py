@@ -11,18 +11,21 @@ from typing import Any
 import numpy as np
 
 from ipotts.api import reconstruct
-from ipotts.api._layout import arrange
+from ipotts.api._layout import Layout, arrange
 from ipotts.api._options import Gamma, check_gamma
 from ipotts.operators import Operator, as_operator
 from ipotts.results.result import Result
+from ipotts.runtime.checks import as_count
 from ipotts.runtime.missing import as_array
 from ipotts.stack.choices import choose_for_all, with_choices
 from ipotts.stack.cluster import require_dask
 from ipotts.stack.engine import solve_slice
-from ipotts.stack.slices import Stack
+from ipotts.stack.slices import Stack, upsampled
 
 
-def reconstruct_stack(stack: Any, operator: Any, gamma: Gamma = "auto", **options: Any) -> Any:
+def reconstruct_stack(
+    stack: Any, operator: Any, gamma: Gamma = "auto", *, restored: bool = False, **options: Any
+) -> Any:
     """Reconstruct each entry of the first axis of `stack`, as a lazy Dask array.
 
     Each slice is one task on one thread, and gives what `reconstruct` gives for it. The array
@@ -32,14 +35,21 @@ def reconstruct_stack(stack: Any, operator: Any, gamma: Gamma = "auto", **option
         stack: A NumPy, Dask, xarray, Zarr or HDF5 array, or one from `ipotts.io.open_array`.
         operator: The same for all slices.
         gamma: With "auto", or with `n_levels`, this call reconstructs a few slices to choose one
-            gamma and one set of levels for all; see `shared_settings`.
+            gamma and one set of levels for all; see `shared_settings`. So it does for the weights
+            of the detail with `restore`.
+        restored: Whether the array holds each slice's `restored` in place of its `image`. It
+            turns `restore` on.
         **options: As for `reconstruct`. `weights` and `init` may be given per slice, along a first
             axis. `channel_axis` counts the axes of one slice.
     """
     dask_array = require_dask("dask.array", "reconstruct_stack")
+    if restored and not options.setdefault("restore", True):
+        raise ValueError("`restored` needs `restore`, which was turned off")
     arrays, operator, settings = _checked(stack, operator, gamma, options)
     settings = {"workers": 1} | with_choices(settings, _choose(arrays, operator, settings))
-    shape = _image_shape(arrays["data"], operator, settings)
+    factor = as_count(settings.get("upsample", 1), "upsample")
+    layout = _layout(arrays["data"], operator, settings)
+    shape = upsampled(layout.image_shape, factor, layout.image_axis)
     is_single = arrays["data"].dtype in (np.float32, np.complex64)
     dtype = np.dtype(np.float32 if is_single else np.float64)
     # Axes that the output lacks are contracted, which hands each task a whole slice.
@@ -53,7 +63,7 @@ def reconstruct_stack(stack: Any, operator: Any, gamma: Gamma = "auto", **option
     ]
     image_axes = {f"image{axis}": size for axis, size in enumerate(shape)}
     return dask_array.blockwise(
-        _BlockSolver(operator, list(arrays), settings, dtype),
+        _BlockSolver(operator, list(arrays), settings, "restored" if restored else "image", dtype),
         ("slice", *image_axes),
         *inputs,
         new_axes=image_axes,
@@ -66,9 +76,9 @@ def reconstruct_stack(stack: Any, operator: Any, gamma: Gamma = "auto", **option
 def shared_settings(
     stack: Any, operator: Any, gamma: Gamma = "auto", **options: Any
 ) -> dict[str, Any]:
-    """The `gamma`, and for `n_levels` the `levels`, that `reconstruct_stack` would use.
+    """The `gamma`, and any `levels` and `restore`, that `reconstruct_stack` would use.
 
-    Pass them on to it, or to `reconstruct`, in place of "auto" and `n_levels`.
+    Pass them on to it, or to `reconstruct`, in place of "auto", `n_levels` and `restore=True`.
     """
     return _choose(*_checked(stack, operator, gamma, options))
 
@@ -80,12 +90,13 @@ class _BlockSolver:
     operator: Operator
     names: list[str]
     settings: dict[str, Any]
+    field: str
     dtype: np.dtype
 
     def __call__(self, *blocks: Any) -> np.ndarray:
         parts = {name: _only_slice(block) for name, block in zip(self.names, blocks, strict=True)}
         result = solve_slice(partial(_reconstruct, self.operator), self.settings, parts)
-        return result.image.astype(self.dtype, copy=False)[None]
+        return getattr(result, self.field).astype(self.dtype, copy=False)[None]
 
 
 def _only_slice(block: Any) -> np.ndarray:
@@ -109,7 +120,10 @@ def _checked(
     operator = as_operator(operator, settings.pop("shape", None))
     data = _sliceable(stack)
     arrays = {"data": data}
-    per_slice = {"weights": len(data.shape), "init": 1 + len(_image_shape(data, operator, options))}
+    per_slice = {
+        "weights": len(data.shape),
+        "init": 1 + len(_layout(data, operator, options).image_shape),
+    }
     for name, ndim in per_slice.items():
         if np.ndim(settings.get(name, 0)) == ndim:
             arrays[name] = _sliceable(settings.pop(name))
@@ -142,9 +156,9 @@ def _in_chunks_of_one(array: Any, dask_array: Any) -> Any:
     return dask_array.from_array(array, chunks, name=False, asarray=False, fancy=False, meta=meta)
 
 
-def _image_shape(data: Any, operator: Operator, options: Mapping[str, Any]) -> tuple[int, ...]:
+def _layout(data: Any, operator: Operator, options: Mapping[str, Any]) -> Layout:
     try:
-        return arrange(data.shape[1:], operator, None, options.get("channel_axis")).image_shape
+        return arrange(data.shape[1:], operator, None, options.get("channel_axis"))
     except ValueError as error:
         raise ValueError(f"in each slice of a stack of shape {data.shape}: {error}") from error
 
@@ -159,7 +173,7 @@ def _choose(
         ]
 
     data = arrays["data"]
-    numbers, shape = range(data.shape[0]), _image_shape(data, operator, settings)
+    numbers, shape = range(data.shape[0]), _layout(data, operator, settings).image_shape
     stack = Stack(read, numbers, shape, math.prod(data.shape[1:]), lambda parts: parts["data"])
     solve = partial(solve_slice, partial(_reconstruct, operator), settings)
     return choose_for_all(settings, partial(stack.try_some, solve))

@@ -11,7 +11,7 @@ from ipotts.results.result import Result, load
 from ipotts.runtime.atomic import DRAFT_PREFIX, atomic_path, discard_drafts_of
 from ipotts.runtime.reporter import Reporter
 from ipotts.stack.lock import LOCK_NAME, locked_folder
-from ipotts.stack.store import MEASURED_ARRAYS, SLICE_ARRAYS, SliceStore, emptied
+from ipotts.stack.store import MEASURED_ARRAYS, SliceStore, emptied, without_images
 
 _FORMAT = 2  # release 0.1.0 stated none, and kept the images in a Zarr array
 _MANIFEST = "run.json"
@@ -62,14 +62,14 @@ class Checkpoint(SliceStore):
         is_preview = not self.done or number == self.numbers[len(self.numbers) // 2]
         whole = self._keeps_data or is_preview
         (result if whole else emptied(result, MEASURED_ARRAYS)).save(self._file(number))
-        super().add(number, emptied(result, SLICE_ARRAYS))
+        super().add(number, without_images(result))
 
     def load(self, number: int) -> Result:
         return load(self._file(number))
 
     def overview(self, number: int) -> Result:
         if number not in self._results:
-            self._results[number] = emptied(self.load(number), SLICE_ARRAYS)
+            self._results[number] = without_images(self.load(number))
         return self._results[number]
 
     def clear(self) -> None:

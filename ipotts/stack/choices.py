@@ -1,11 +1,13 @@
 """What the solver chooses from the data, and how a stack makes each choice once for all slices."""
 
 from collections.abc import Callable, Mapping, Sequence
+from statistics import median_low
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ipotts.estimate.clustering import merge_levels
+from ipotts.restore.options import Choices
 from ipotts.results.result import Result
 from ipotts.runtime.arrays import to_host
 
@@ -36,6 +38,17 @@ def _pool_levels(results: Sequence[Result], settings: Settings) -> np.ndarray:
     return merge_levels(values.astype(float), sizes, settings["n_levels"])
 
 
+def _pool_restoration(results: Sequence[Result], _: Settings) -> dict[str, Any]:
+    return {name: median_low(one.fitted[name] for one in results) for name in Choices._fields}
+
+
+def _restoration_sentence(chosen: Settings) -> str:
+    return (
+        f"restored with a detail weight of {chosen['detail_weight']:.3g}, "
+        f"and {chosen['flat_share']:.0%} from the flat regions"
+    )
+
+
 def rows_text(rows: Any, digits: int) -> str:
     """Values with commas between them, and spaces between the channels of each."""
     return ", ".join(" ".join(f"{part:.{digits}g}" for part in np.ravel(row)) for row in rows)
@@ -54,8 +67,14 @@ CHOICES = {
         replaces=("n_levels",),
         sentence=lambda levels: f"chose the levels {rows_text(levels, 6)}",
     ),
+    "restore": Choice(
+        is_open=lambda settings: np.array_equal(settings.get("restore", False), True),
+        pool=_pool_restoration,
+        replaces=(),
+        sentence=_restoration_sentence,
+    ),
 }
-"""By the name of the solver's argument. A `Result` holds it by that name, or in `fitted`."""
+"""By the name of the solver's argument."""
 
 
 def choose_for_all(settings: Settings, trials: Callable[[], Sequence[Result]]) -> dict[str, Any]:

@@ -16,7 +16,8 @@ from ipotts.stack.slices import Stack
 from ipotts.stack.store import SLICE_ARRAYS, SliceStore
 
 _MEMORY_SHARE = 0.25  # the slices and the arrays that join them exist together for a moment
-_BYTES_PER_PIXEL, _BYTES_PER_DATUM = 12, 16  # image and segments; data and residual
+_BYTES_PER_PIXEL = 24  # image, segments, restored image and shading
+_BYTES_PER_DATUM = 24  # data and both residuals
 _NOT_HELD = (
     "the stack is too large for memory or was finished earlier, so this result does not hold "
     "`{name}`; read it from the files that the run wrote"
@@ -28,7 +29,8 @@ class StackResult(Result):
     """The `Result` of a stack, whose arrays have a first axis of slices.
 
     No segment spans two slices, and their numbers run on from slice to slice. In `fitted`,
-    what differs between slices is an array with an entry for each.
+    what differs between slices is an array with an entry for each. There are no `depths`, but the
+    table measures each slice by its own.
 
     If the stack is too large for memory, `image` is an `io.StoredArray` that reads from the output
     when it is indexed, and the other arrays and the table are refused. They are refused too if
@@ -100,17 +102,21 @@ def loaded(result: StackResult, store: SliceStore) -> StackResult:
     arrays: dict[str, Any] = {
         k: _blank(v.shape, v.dtype) for k, v in stored.items() if v is not None
     }
-    n_segments = 0
+    fitted, n_segments = dict(result.fitted), 0
+    if "shading" in store.preview()[1].fitted:
+        fitted["shading"] = np.full(result.segments.shape, np.nan, np.float32)
     for position, number in enumerate(store.numbers):
         if number in store.done:
             one = store.load(number)
             for name, array in arrays.items():
                 if getattr(one, name).size:
                     array[position] = getattr(one, name)
+            if "shading" in one.fitted:
+                fitted["shading"][position] = one.fitted["shading"]
             arrays["segments"][position] += n_segments
             n_segments += one.n_segments
     table = result.table() | {"segment": np.arange(1, n_segments + 1)}
-    return replace(result, **arrays, _table=partial(dict, table))
+    return replace(result, **arrays, fitted=fitted, _table=partial(dict, table))
 
 
 def unloaded(result: StackResult) -> StackResult:
@@ -123,7 +129,8 @@ def unloaded(result: StackResult) -> StackResult:
 def recalled(stack: Stack, facts: Mapping[str, Any], **fields: Any) -> StackResult:
     """A stack that an earlier run finished, from the `facts` that its output keeps."""
     shape = (len(stack.numbers), *stack.image_shape)
-    arrays = {name: _absent(name, shape) for name in SLICE_ARRAYS}
+    names = [name for name in SLICE_ARRAYS if facts.get("restored") or "restored" not in name]
+    arrays = {name: _absent(name, shape) for name in names}
     return StackResult(
         **arrays,
         **fields,
@@ -143,7 +150,7 @@ def facts_of(result: StackResult) -> dict[str, Any]:
     names = ("energy", "gamma", "converged", "iterations", "n_segments", "levels")
     facts = {name: np.asarray(getattr(result, name)).tolist() for name in names}
     shared = {k: v for k, v in result.fitted.items() if not isinstance(v, np.ndarray)}
-    return facts | {"fitted": shared}
+    return facts | {"fitted": shared, "restored": result.restored is not None}
 
 
 def _on_demand(store: SliceStore, name: str, example: np.ndarray) -> StoredArray:
@@ -172,8 +179,11 @@ def _refuse(name: str, *_: Any) -> Any:
 def _fitted(store: SliceStore, example: Result) -> dict[str, Any]:
     """A value that all slices share as it is, and any other as an array with one per slice."""
     fitted: dict[str, Any] = {}
+    weights = store.shared.get("restore", {})
     for name, value in example.fitted.items():
-        if name in store.shared:
+        if name in weights:
+            fitted[name] = weights[name]
+        elif name in store.shared:
             # One that comes from a checkpoint has become an array.
             fitted[name] = tuple(value.tolist()) if isinstance(value, np.ndarray) else value
         elif np.isscalar(value):
@@ -186,8 +196,7 @@ def _table(
     store: SliceStore, spacing: tuple[float, ...] | None, unit: str | None
 ) -> dict[str, np.ndarray]:
     tables = []
-    for number in store.numbers:
-        if number in store.done:
-            one = replace(store.load(number), spacing=spacing and spacing[1:], unit=unit)
-            tables.append({"slice": np.full(one.n_segments, number)} | one.table())
+    for number, one in store.each():
+        scaled = replace(one, spacing=spacing and spacing[1:], unit=unit)
+        tables.append({"slice": np.full(one.n_segments, number)} | scaled.table())
     return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}

@@ -72,6 +72,12 @@ class Stack:
             return [self._read_block([number], step)[0] for number in block]
 
 
+def upsampled(shape: Sequence[int], factor: int, channel_axis: int | None) -> tuple[int, ...]:
+    """The shape of an image that is `factor` times finer along each axis but that of channels."""
+    kept = None if channel_axis is None else channel_axis % len(shape)
+    return tuple(n if axis == kept else factor * n for axis, n in enumerate(shape))
+
+
 def _representative(slices: Sequence[np.ndarray]) -> list[int]:
     """The positions of a few of `slices` that show an object, spread over the stack."""
     contrast = np.array([_contrast(one) for one in slices])

@@ -1,6 +1,6 @@
 """The finished slices of a stack."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -8,8 +8,8 @@ import numpy as np
 
 from ipotts.results.result import Result
 
-MEASURED_ARRAYS = ("data", "residual")
-SLICE_ARRAYS = ("image", "segments", *MEASURED_ARRAYS)
+MEASURED_ARRAYS = ("data", "residual", "restored_residual")
+SLICE_ARRAYS = ("image", "segments", "restored", *MEASURED_ARRAYS)
 """The fields of a `Result` that gain a first axis in a stack. One that is None stays None."""
 
 
@@ -44,6 +44,10 @@ class SliceStore:
         """A finished slice. Its `MEASURED_ARRAYS` are empty if they were not kept."""
         return self._results[number]
 
+    def each(self) -> Iterator[tuple[int, Result]]:
+        """Load the finished slices in order, and yield each with its number."""
+        return ((number, self.load(number)) for number in self.numbers if number in self.done)
+
     def overview(self, number: int) -> Result:
         """A finished slice whose `SLICE_ARRAYS` may be empty, which is quicker to get."""
         return self._results[number]
@@ -53,6 +57,12 @@ class SliceStore:
         middle = self.numbers[len(self.numbers) // 2]
         nearest = sorted(self.done, key=lambda number: abs(number - middle))
         return next((number, one) for number in nearest if (one := self.load(number)).data.size)
+
+
+def without_images(result: Result) -> Result:
+    """`result` without anything that grows with its pixels."""
+    fitted = {name: value for name, value in result.fitted.items() if np.ndim(value) < 2}
+    return replace(emptied(result, SLICE_ARRAYS), depths=None, fitted=fitted)
 
 
 def emptied(result: Result, names: Iterable[str]) -> Result:

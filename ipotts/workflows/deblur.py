@@ -9,6 +9,7 @@ import numpy as np
 from ipotts import api, io
 from ipotts.api._layout import without
 from ipotts.api._options import Gamma, MethodName
+from ipotts.api._restore import Restore
 from ipotts.operators import Blur
 from ipotts.operators.blur.convolution import Boundary
 from ipotts.results.result import Result
@@ -27,6 +28,7 @@ from ipotts.workflows.images import solve_image
 from ipotts.workflows.inputs.arrays import open_source
 from ipotts.workflows.inputs.psf import make_psf
 from ipotts.workflows.request import Outcome, Request, call_from_python, take
+from ipotts.workflows.restoration import settle_restore, upsample_factor
 
 
 def deblur(
@@ -46,6 +48,9 @@ def deblur(
     effort: Effort = "normal",
     method: MethodName | Method = "multiplier",
     refine: bool = True,
+    restore: Restore | None = None,
+    shading: bool = False,
+    upsample: int = 1,
     neighborhood: int | None = None,
     weights: ArrayOrFile | None = None,
     init: ArrayOrFile | None = None,
@@ -56,7 +61,9 @@ def deblur(
     resume: bool = False,
     output: FilePath | None = None,
     segments: FilePath | None = None,
+    restored: FilePath | None = None,
     table: FilePath | None = None,
+    outlines: FilePath | None = None,
     figure: FilePath | None = None,
     progress: bool = False,
 ) -> Result:
@@ -77,10 +84,11 @@ def deblur(
         spacing: The size of a voxel along each axis, in place of the file's.
         per_slice: Whether to treat a stack as separate 2D images, and not as a volume.
         slices: The slices of a stack to keep.
+        restore: On by default, unless `refine` is False. `restored` and `upsample` turn it on.
         weights, init: Arrays or files. `init` may have the shape of the frame.
         scheduler: The address of a Dask cluster on which to solve the slices.
         resume: Whether to go on with a stack whose run was stopped. It needs an output.
-        output, segments, table, figure: Files to write, all or none.
+        output, segments, restored, table, outlines, figure: Files to write, all or none.
         progress: Whether to draw a progress bar on standard error.
 
     Returns:
@@ -105,6 +113,7 @@ def run_deblur(
             "give `psf` as gaussian:SIGMA, motion:LENGTH,ANGLE, an array or a file; "
             "it cannot be estimated from the image"
         )
+    settle_restore(request, options, by_default=True)
     stored = open_source(source, **take(options, "dataset", "channel_axis"))
     frame = without(stored.shape, stored.channel_axis)
     if options.get("per_slice") and len(frame) == 3:
@@ -133,19 +142,35 @@ def _deconvolve(
     result = on_host(api.reconstruct(values, blur, channel_axis=channel_axis, **settings))
     if blur.domain_shape == frame:
         return result
-    return _crop(result, blur, by_faces=settings.get("neighborhood") in (4, 6))
+    window = _frame_window(blur, upsample_factor(settings))
+    return _crop(result, window, by_faces=settings.get("neighborhood") in (4, 6))
 
 
-def _crop(result: Result, blur: Blur, by_faces: bool) -> Result:
+def _frame_window(blur: Blur, factor: int) -> tuple[slice, ...]:
+    """Where the frame lies in an image that is `factor` times finer than that of `blur`."""
+    shape = blur.domain_shape
+    places = [blur.crop(np.broadcast_to(axis, shape)) for axis in np.indices(shape, sparse=True)]
+    return tuple(slice(factor * one.flat[0], factor * (one.flat[-1] + 1)) for one in places)
+
+
+def _crop(result: Result, window: tuple[slice, ...], by_faces: bool) -> Result:
     """Keep the frame. Segments that were joined outside it come apart, and others vanish."""
     from skimage.measure import label
 
-    whole = blur.crop(result.segments)
+    whole = result.segments[window]
     segments = label(whole, connectivity=1 if by_faces else whole.ndim).astype(whole.dtype)
     origin = np.empty(segments.max(), int)
     origin[segments - 1] = whole - 1
     values = result.values[origin]
-    image = values[segments - 1]
+    with_channels = list(window)
     if result.channel_axis is not None:
-        image = np.moveaxis(image, -1, result.channel_axis)
-    return replace(result, image=image, segments=segments, values=values)
+        with_channels.insert(result.channel_axis % result.image.ndim, slice(None))
+
+    def cut(array: np.ndarray | None) -> Any:
+        if array is None:
+            return None
+        return array[window if array.ndim == len(window) else tuple(with_channels)].copy()
+
+    arrays = {name: cut(getattr(result, name)) for name in ("image", "restored", "depths")}
+    fitted = {k: cut(v) if k == "shading" else v for k, v in result.fitted.items()}
+    return replace(result, **arrays, segments=segments, values=values, fitted=fitted)

@@ -6,6 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ipotts.results.figure import draw_result
 from ipotts.results.result import Result
 from ipotts.runtime.reporter import Reporter
@@ -27,7 +29,7 @@ def conclude(
         contents: Further fields of `Contents`.
     """
     reporter = request.reporter
-    reporter.say(*result.notes, *choice_notes(settings, result.fitted | vars(result)))
+    reporter.say(*result.notes, *choice_notes(settings, vars(result) | {"restore": result.fitted}))
     reporter.say(found_note(result))
     for message in convergence_warnings(result):
         reporter.warn(message)
@@ -51,4 +53,5 @@ def with_notes(result: Result, reporter: Reporter) -> Result:
 def summary_of(result: Result, source: Path) -> dict[str, Any]:
     """The entries that the JSON summary of every result has."""
     found = {name: getattr(result, name) for name in _SUMMARY}
-    return {"input": source, "shape": result.image.shape} | found
+    scalars = {name: value for name, value in result.fitted.items() if np.isscalar(value)}
+    return {"input": source, "shape": result.image.shape} | found | scalars

@@ -12,11 +12,12 @@ from ipotts.io._image import mask_missing
 from ipotts.io._stored import shape_text
 from ipotts.results.result import Result
 from ipotts.stack.engine import on_host
-from ipotts.stack.slices import Stack
+from ipotts.stack.slices import Stack, upsampled
 from ipotts.workflows.delivery import conclude
 from ipotts.workflows.inputs.arrays import in_least_precision, solver_settings
 from ipotts.workflows.inputs.scale import scale_of, settle_scale
 from ipotts.workflows.request import Outcome, Request
+from ipotts.workflows.restoration import upsample_factor
 from ipotts.workflows.stacks import conclude_stack, refuse_stack_options, selected_slices
 
 
@@ -53,9 +54,11 @@ def solve_image(
         more: dict[str, Any] = {"scheduler": scheduler, "resume": resume, "like": stored.dtype}
         return conclude_stack(request, stack, solve, settings, source, scale, **more)
     refuse_stack_options(scheduler, resume, "`per_slice`")
-    request.outputs.check_shape((len(numbers), *stored.shape[1:]), axis)
+    factor = upsample_factor(settings)
+    request.outputs.check_shape(upsampled((len(numbers), *stored.shape[1:]), factor, axis), axis)
     result = solve(stored[slices or ...], channel_axis=axis, progress=reporter.progress, **settings)
-    return conclude(request, scale.applied_to(on_host(result)), settings, source, like=stored.dtype)
+    result = scale.finer(factor).applied_to(on_host(result))
+    return conclude(request, result, settings, source, like=stored.dtype)
 
 
 def _solve_with_missing(solve: Callable[..., Result], raw: np.ndarray, **settings: Any) -> Result:

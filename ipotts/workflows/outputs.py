@@ -12,8 +12,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ipotts import io
+from ipotts.api._layout import without
 from ipotts.io._write import check_format
 from ipotts.io.tables.csv import DELIMITERS
+from ipotts.results.outlines import write_geojson, write_svg
 from ipotts.results.result import Result
 from ipotts.runtime.atomic import atomic_path
 from ipotts.runtime.checks import Shape
@@ -35,6 +37,7 @@ class Contents:
         like, attrs: As in `io.write_array`.
         saves_result: Whether an `.npz` output holds all of `result`, for `ipotts.load`.
         samples: If given, a text output holds these columns.
+        slices: For a stack, yields the number and the result of each slice.
     """
 
     result: Result
@@ -44,6 +47,7 @@ class Contents:
     attrs: Mapping[str, Any] | None = None
     saves_result: bool = True
     samples: Mapping[str, Iterable[Any]] | None = None
+    slices: Callable[[], Iterable[tuple[int, Result]]] | None = None
 
 
 class OutputKind(NamedTuple):
@@ -52,10 +56,12 @@ class OutputKind(NamedTuple):
     Attributes:
         check: Refuses a path for an image with this shape, if known, and axis of channels.
         write: Writes to a path, and may return sentences on values that had to change.
+        check_stack: Takes the place of `check` if the first axis holds separate slices.
     """
 
     check: Callable[[Path, Shape | None, int | None], None]
     write: Callable[[Path, Contents], Iterable[str] | None]
+    check_stack: Callable[[Path, Shape | None, int | None], None] | None = None
 
 
 def _write_image(path: Path, contents: Contents) -> Iterable[str] | None:
@@ -65,23 +71,27 @@ def _write_image(path: Path, contents: Contents) -> Iterable[str] | None:
     elif contents.samples is not None and path.suffix.lower() in DELIMITERS:
         io.write_table(path, contents.samples)
     else:
-        return io.write_array(
-            path,
-            result.image,
-            channel_axis=result.channel_axis,
-            like=contents.like,
-            attrs=contents.attrs,
-            spacing=result.spacing,
-            unit=result.unit,
-            axes=result.axes,
-        )
+        return _write_values("image", path, contents)
     return None
 
 
+def _write_values(name: str, path: Path, contents: Contents) -> Iterable[str]:
+    """Write the field `name` of the result, which has the shape and the unit of its image."""
+    result = contents.result
+    return io.write_array(
+        path,
+        getattr(result, name),
+        channel_axis=result.channel_axis,
+        like=contents.like,
+        attrs=contents.attrs,
+        spacing=result.spacing,
+        unit=result.unit,
+        axes=result.axes,
+    )
+
+
 def _check_segments(path: Path, shape: Shape | None, channel_axis: int | None) -> None:
-    if shape and channel_axis is not None:
-        shape = tuple(n for axis, n in enumerate(shape) if axis != channel_axis % len(shape))
-    check_format(path, shape, None)
+    check_format(path, shape and without(shape, channel_axis), None)
     if path.suffix.lower() in (".jpg", ".jpeg"):
         raise ValueError("JPEG would blur the numbers of `segments`; use .tif, .png or .npy")
 
@@ -107,6 +117,28 @@ def _write_table(path: Path, contents: Contents) -> None:
     io.write_table(path, (contents.table or contents.result.table)())
 
 
+def _check_outlines(path: Path, shape: Shape | None, channel_axis: int | None) -> None:
+    _check_suffix("outlines", (".geojson", ".svg"), path)
+    if shape and (ndim := len(without(shape, channel_axis))) != 2:
+        advice = "; `per_slice` outlines each slice of a stack" * (ndim == 3)
+        raise ValueError(f"`outlines` needs a 2D image, and this one is {ndim}D{advice}")
+
+
+def _write_outlines(path: Path, contents: Contents) -> None:
+    result = contents.result
+    if path.suffix.lower() == ".svg":
+        write_svg(path, result)
+    elif contents.slices is None:
+        write_geojson(path, result, [({}, result)])
+    else:
+        write_geojson(path, result, (({"slice": n}, one) for n, one in contents.slices()))
+
+
+def _check_stack_outlines(path: Path, *_: Any) -> None:
+    if path.suffix.lower() != ".geojson":
+        raise ValueError("`outlines` of a stack must end in .geojson")
+
+
 def _write_figure(path: Path, contents: Contents) -> None:
     from matplotlib.figure import Figure
 
@@ -120,7 +152,9 @@ def _write_figure(path: Path, contents: Contents) -> None:
 OUTPUT_KINDS = {
     "output": OutputKind(check_format, _write_image),
     "segments": OutputKind(_check_segments, _write_segments),
+    "restored": OutputKind(check_format, partial(_write_values, "restored")),
     "table": OutputKind(partial(_check_suffix, "table", DELIMITERS), _write_table),
+    "outlines": OutputKind(_check_outlines, _write_outlines, _check_stack_outlines),
     "figure": OutputKind(partial(_check_suffix, "figure", _FIGURES), _write_figure),
 }
 """By the name of the option. A stack's checkpoint is named after the first that is asked for."""
@@ -145,10 +179,14 @@ class Outputs:
         for path in self.paths.values():
             _check_writable(path)
 
-    def check_shape(self, shape: Shape | None, channel_axis: int | None) -> None:
+    def check_shape(
+        self, shape: Shape | None, channel_axis: int | None, *, is_stack: bool = False
+    ) -> None:
         """Refuse formats that cannot hold an image of `shape` or its segments."""
         for name, path in self.paths.items():
-            OUTPUT_KINDS[name].check(path, shape, channel_axis)
+            kind = OUTPUT_KINDS[name]
+            check = kind.check_stack if is_stack and kind.check_stack else kind.check
+            check(path, shape, channel_axis)
 
     def write(self, contents: Contents) -> list[str]:
         """Write what was asked for, and return sentences on any values that had to change."""

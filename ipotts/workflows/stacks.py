@@ -18,12 +18,13 @@ from ipotts.stack.checkpoint import Checkpoint
 from ipotts.stack.engine import Calibrator, SliceSolver, solve_stack
 from ipotts.stack.identity import fingerprint
 from ipotts.stack.result import StackResult
-from ipotts.stack.slices import Stack
+from ipotts.stack.slices import Stack, upsampled
 from ipotts.stack.store import SliceStore
 from ipotts.workflows.delivery import summary_of, with_notes
 from ipotts.workflows.inputs.scale import Scale
 from ipotts.workflows.outputs import Contents
 from ipotts.workflows.request import Outcome, Request
+from ipotts.workflows.restoration import upsample_factor
 
 _MARK = "ipotts_run"  # the attribute by which `resume` knows a finished output
 _FREE_OPTIONS = {"resume", "scheduler", "workers"}  # they change no slice's result
@@ -56,10 +57,16 @@ def conclude_stack(
     calibrate: Calibrator | None = None,
     like: Any = None,
 ) -> Outcome:
-    """Solve every slice that is not yet done, and write. The arguments are `solve_stack`'s."""
+    """Solve every slice that is not yet done, and write.
+
+    The arguments are `solve_stack`'s. `stack` and `scale` are those before `upsample`.
+    """
     reporter, paths = request.reporter, list(request.outputs.paths.values())
     axis = None if settings.get("channel_axis") is None else settings["channel_axis"] + 1
-    request.outputs.check_shape((len(stack.numbers), *stack.image_shape), axis)
+    factor = upsample_factor(settings)
+    shape = upsampled(stack.image_shape, factor, settings.get("channel_axis"))
+    stack, scale = replace(stack, image_shape=shape), scale.finer(factor, first_axis=1)
+    request.outputs.check_shape((len(stack.numbers), *shape), axis, is_stack=True)
     holds_arrays = request.wants_arrays and stack_result.fits_in_memory(stack)
 
     def solved(store: SliceStore) -> StackResult:
@@ -72,7 +79,8 @@ def conclude_stack(
         store = SliceStore(stack.numbers)
         return _outcome(request, stack_result.loaded(solved(store), store), source, 0)
 
-    identity = _identity(request.options)
+    # An output can turn `restore` on, and outputs are not among the options.
+    identity = _identity({**request.options, "restore": settings.get("restore")})
     checkpoint = Checkpoint(stack.numbers, paths, identity, keeps_data=holds_arrays)
     with checkpoint.opened(resume, reporter):
         resumed = len(checkpoint.done)
@@ -80,7 +88,7 @@ def conclude_stack(
             facts = _facts_of_same_run(paths, fingerprint(identity))
             reporter.say(f"{paths[0]} is already complete")
             result = stack_result.recalled(stack, facts, channel_axis=axis, **scale._asdict())
-            result = _with_written_image(request, result, holds_arrays)
+            result = _with_written_images(request, result, holds_arrays)
             return _outcome(request, result, source, len(stack.numbers))
         if resume:
             reporter.say(f"resumed with {resumed} of {len(stack.numbers)} slices done")
@@ -88,12 +96,14 @@ def conclude_stack(
         mark = json.dumps({"run": fingerprint(identity), **stack_result.facts_of(result)})
         attrs = {} if result.failed else {_MARK: mark}
         draw = partial(_draw_preview, checkpoint, source)
-        contents = Contents(result, draw, like=like, attrs=attrs, saves_result=False)
+        contents = Contents(
+            result, draw, like=like, attrs=attrs, saves_result=False, slices=checkpoint.each
+        )
         reporter.say(*request.outputs.write(contents))
         if holds_arrays:
             result = stack_result.loaded(result, checkpoint)
         else:
-            result = _with_written_image(request, stack_result.unloaded(result), False)
+            result = _with_written_images(request, stack_result.unloaded(result), False)
         if result.failed:
             reporter.warn(
                 f"{len(result.failed)} of {len(stack.numbers)} slices failed and hold NaN; "
@@ -136,19 +146,23 @@ def _facts_of_same_run(paths: list[Path], run: str) -> dict[str, Any]:
     return facts
 
 
-def _with_written_image(request: Request, result: StackResult, load: bool) -> StackResult:
-    """`result` with the image that `output` holds: loaded, or to be read when it is indexed."""
-    if not request.wants_arrays or "output" not in request.outputs.paths:
-        return result
-    image: Any = io.open_array(request.outputs.paths["output"])
-    axis = result.channel_axis
-    if not load:
-        moved = image.channel_axis if image.shape != result.image.shape else axis
-        return replace(result, image=image, channel_axis=moved)
-    values = image[...]
-    if axis is not None and image.channel_axis is not None:  # a format may keep them elsewhere
-        values = np.moveaxis(values, image.channel_axis, axis)
-    return replace(result, image=values.reshape(result.image.shape))
+def _with_written_images(request: Request, result: StackResult, load: bool) -> StackResult:
+    """`result` with the images that its files hold: loaded, or to be read when they are indexed."""
+    paths = request.outputs.paths if request.wants_arrays else {}
+    names = {"restored": "restored", "output": "image"}
+    shape, axis = result.image.shape, result.channel_axis
+    changes: dict[str, Any] = {}
+    for name, path in ((field, paths[kind]) for kind, field in names.items() if kind in paths):
+        image = io.open_array(path)
+        if not load:
+            changes[name] = image
+            changes["channel_axis"] = image.channel_axis if image.shape != shape else axis
+            continue
+        values = image[...]
+        if axis is not None and image.channel_axis is not None:  # a format may keep them elsewhere
+            values = np.moveaxis(values, image.channel_axis, axis)
+        changes[name] = values.reshape(shape)
+    return replace(result, **changes)
 
 
 def _draw_preview(store: SliceStore, source: Path, figure: Any) -> None:

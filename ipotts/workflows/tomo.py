@@ -10,13 +10,14 @@ import numpy as np
 
 from ipotts import api, io
 from ipotts.api._options import Gamma, MethodName
+from ipotts.api._restore import Restore
 from ipotts.io._fields import Frames
 from ipotts.io._stored import shape_text
 from ipotts.results.result import Result
 from ipotts.runtime.device import Device
 from ipotts.solvers.loop import Effort, Method
 from ipotts.stack.engine import on_host
-from ipotts.stack.slices import Stack
+from ipotts.stack.slices import Stack, upsampled
 from ipotts.workflows.arguments import (
     ArrayOrFile,
     Auto,
@@ -31,6 +32,7 @@ from ipotts.workflows.inputs.arrays import solver_settings
 from ipotts.workflows.inputs.scale import Scale
 from ipotts.workflows.inputs.scans import READING, open_rows
 from ipotts.workflows.request import Outcome, Request, call_from_python, take
+from ipotts.workflows.restoration import settle_restore, upsample_factor
 from ipotts.workflows.stacks import conclude_stack, refuse_stack_options, selected_slices
 
 _CORRECTIONS = ("log", "dead_bins", "stripes", "air", "center", "hardening")  # of `io.prepare`
@@ -68,6 +70,9 @@ def tomo(
     effort: Effort = "normal",
     method: MethodName | Method = "multiplier",
     refine: bool = True,
+    restore: Restore | None = None,
+    shading: bool = False,
+    upsample: int = 1,
     neighborhood: int | None = None,
     weights: ArrayOrFile | None = None,
     init: ArrayOrFile | None = None,
@@ -78,7 +83,9 @@ def tomo(
     resume: bool = False,
     output: FilePath | None = None,
     segments: FilePath | None = None,
+    restored: FilePath | None = None,
     table: FilePath | None = None,
+    outlines: FilePath | None = None,
     figure: FilePath | None = None,
     progress: bool = False,
 ) -> Result:
@@ -99,11 +106,12 @@ def tomo(
             for even steps that leave 180 out.
         center: The bin, from 0, onto which the axis projects, or `"auto"`; by default the middle.
         bounds: Values stay at or above 0 unless this or `levels` is given. `"none"` frees them.
+        restore: On by default, unless `refine` is False. `restored` and `upsample` turn it on.
         weights: An array or a file, with one weight for each bin or for each ray that is kept.
         init: An image to start from, or its file.
         scheduler: The address of a Dask cluster on which to solve the slices.
         resume: Whether to go on with a stack whose run was stopped. It needs an output.
-        output, segments, table, figure: Files to write, all or none.
+        output, segments, restored, table, outlines, figure: Files to write, all or none.
         progress: Whether to draw a progress bar on standard error.
 
     Returns:
@@ -138,7 +146,8 @@ def run_tomo(
     corrections = take(options, *_CORRECTIONS)
     if corrections and isinstance(source, io.Prepared):
         raise ValueError(f"`{next(iter(corrections))}` does not apply to a scan that is prepared")
-    settings = solver_settings(options)
+    settle_restore(request, options, by_default=True)
+    settings, factor = solver_settings(options), upsample_factor(options)
     if "levels" not in settings:
         settings.setdefault("bounds", (0.0, None))
     geometry = rows.geometry
@@ -155,11 +164,11 @@ def run_tomo(
 
     if len(numbers) == 1:
         refuse_stack_options(scheduler, resume, "a stack of slices")
-        request.outputs.check_shape(projector.domain_shape, None)
+        request.outputs.check_shape(upsampled(projector.domain_shape, factor, None), None)
         prepared = _prepare(rows.read(slice(numbers[0], numbers[0] + 1))[0], corrections)
         reporter.say(*prepared.notes)
         result = on_host(solve(prepared, progress=reporter.progress, **settings))
-        scale = Scale(pixel, geometry.unit, "YX")
+        scale = Scale(pixel, geometry.unit, "YX").finer(factor)
         outcome = conclude(request, scale.applied_to(result), settings, rows.path)
         return outcome._replace(summary=outcome.summary | details | _applied(prepared))
 

@@ -25,7 +25,7 @@ def test_arguments_are_the_flags_with_the_defaults_that_apply(name):
     flags = {one.name for one in main.commands[name].params}
     assert own.keys() ^ flags == {"progress", "as_json", "quiet"}
     for inner in (ipotts.reconstruct, io.read_scan, io.prepare):
-        shared = (own.keys() & defaults(inner).keys()) - {"channel_axis"}
+        shared = (own.keys() & defaults(inner).keys()) - {"channel_axis", "restore"}
         assert {key: own[key] for key in shared} == {key: defaults(inner)[key] for key in shared}
 
 

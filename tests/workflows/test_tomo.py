@@ -14,7 +14,8 @@ from tests.cli.commands import succeed
 
 RADON = Radon((24, 24), np.arange(0, 180, 7.5), n_detectors=32, center=16.7)
 PLAIN = {"size": 24, "center": 16.7, "gamma": 0.5, "hardening": "none", "workers": 1}
-FLAGS = "--size 24 --center 16.7 --gamma 0.5 --hardening none --workers 1"
+PLAIN |= {"restore": False}
+FLAGS = "--size 24 --center 16.7 --gamma 0.5 --hardening none --workers 1 --no-restore"
 
 
 @pytest.fixture(autouse=True)
@@ -64,7 +65,9 @@ def test_every_kind_of_source_gives_the_same_slice(projections):
     ]:
         np.testing.assert_array_equal(ipotts.tomo(source, **options, **more).image, expected)
     prepared = io.prepare(io.read_scan("scan.h5", views=np.s_[::2])[2], center=16.7, hardening=0)
-    np.testing.assert_array_equal(ipotts.tomo(prepared, size=24, gamma=0.5).image, expected)
+    np.testing.assert_array_equal(
+        ipotts.tomo(prepared, size=24, gamma=0.5, restore=False).image, expected
+    )
     with pytest.raises(ValueError, match="`center` does not apply"):
         ipotts.tomo(prepared, center=3)
 

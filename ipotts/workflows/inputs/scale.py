@@ -25,6 +25,13 @@ class Scale(NamedTuple):
             return self
         return self._replace(spacing=(self.spacing[0] * abs(step), *self.spacing[1:]))
 
+    def finer(self, factor: int, first_axis: int = 0) -> Self:
+        """The scale of an image that is `factor` times finer from `first_axis` on."""
+        if self.spacing is None:
+            return self
+        kept, divided = self.spacing[:first_axis], self.spacing[first_axis:]
+        return self._replace(spacing=(*kept, *(size / factor for size in divided)))
+
     def applied_to(self, result: Result) -> Result:
         """`result` with this scale."""
         return replace(result, **self._asdict())
