@@ -5,9 +5,9 @@ from numbers import Integral
 
 import numpy as np
 
+from ipotts.phantoms._simulate import pixel_means
+from ipotts.runtime.checks import as_count
 from ipotts.runtime.memory import require_memory
-
-__all__ = ["random_shapes", "shepp_logan"]
 
 # Contrast in tenths (whole numbers, so that sums are exact), half-axes, centre, tilt in degrees.
 _SHEPP_LOGAN = (
@@ -28,24 +28,25 @@ _LEAST_VALUE = 0.2  # keeps every shape visible against the background
 _WORKING_COPIES = 6
 
 
-def shepp_logan(n: int) -> np.ndarray:
+def shepp_logan(n: int, *, oversample: int = 1) -> np.ndarray:
     """The Shepp-Logan head phantom with Toft's modified contrasts, `n` by `n` pixels.
 
-    Each pixel takes the value at its centre, so the image is exactly piecewise constant.
+    Each pixel takes the value at its centre, so the image is exactly piecewise constant. With
+    `oversample`, it takes the mean of that many samples along each axis, as a camera's pixel would.
 
     Examples:
         >>> np.unique(shepp_logan(256))
         array([0. , 0.1, 0.2, 0.3, 0.4, 1. ])
     """
-    rows, x = _grid((n, n))
+    rows, x = _grid((n, n), oversample)
     y = -rows
-    tenths = np.zeros((n, n))
+    tenths = np.zeros((rows.size, x.size))
     for contrast, a, b, x0, y0, tilt in _SHEPP_LOGAN:
         cos, sin = np.cos(np.radians(tilt)), np.sin(np.radians(tilt))
         along = (x - x0) * cos + (y - y0) * sin
         across = (y - y0) * cos - (x - x0) * sin
         tenths[(along / a) ** 2 + (across / b) ** 2 <= 1] += contrast
-    return tenths / 10
+    return pixel_means(tenths, oversample) / 10
 
 
 def random_shapes(
@@ -54,6 +55,7 @@ def random_shapes(
     n_shapes: int = 10,
     channels: int | None = None,
     seed: int = 0,
+    oversample: int = 1,
 ) -> np.ndarray:
     """Overlapping, rotated ellipses and rectangles on a background of 0.
 
@@ -64,6 +66,8 @@ def random_shapes(
         n_shapes: How many shapes to draw; smaller ones cover larger ones.
         channels: The number of channels, which come last, or None for a grey image.
         seed: Selects the scene.
+        oversample: Each pixel is the mean of this many samples along each axis. Above 1, edges run
+            through the pixels, as they do in a real image.
     """
     sizes = tuple(shape) if isinstance(shape, Sequence) else (shape, shape)
     if len(sizes) not in (2, 3):
@@ -72,7 +76,8 @@ def random_shapes(
         raise ValueError(f"n_shapes must be a whole number, 0 or more, got {n_shapes!r}")
     if channels is not None and (not isinstance(channels, Integral) or channels < 1):
         raise ValueError(f"channels must be a positive whole number or None, got {channels!r}")
-    grid = _grid(sizes, channels or 1)
+    grid = _grid(sizes, oversample, channels or 1)
+    sizes = tuple(axis.size for axis in grid)
     ndim = len(sizes)
     rng = np.random.default_rng(seed)
     half_axes = rng.uniform(*_HALF_AXES, (n_shapes, ndim))
@@ -90,6 +95,7 @@ def random_shapes(
             square = sum(factor * offset for factor, offset in zip(row, offsets, strict=True)) ** 2
             reach = np.maximum(reach, square) if is_box else reach + square
         image[reach <= 1] = values[index]
+    image = np.stack([pixel_means(one, oversample) for one in np.moveaxis(image, -1, 0)], axis=-1)
     return image if channels else image[..., 0]
 
 
@@ -106,10 +112,11 @@ def _random_outline(
     return centre, rotation / half_axes[:, None], is_box
 
 
-def _grid(sizes: tuple[int, ...], channels: int = 1) -> tuple[np.ndarray, ...]:
-    """Open coordinate arrays of the pixel centres, with every axis spanning -1 to 1."""
+def _grid(sizes: tuple[int, ...], oversample: int, channels: int = 1) -> tuple[np.ndarray, ...]:
+    """Open coordinate arrays of the samples, with every axis spanning -1 to 1."""
     if not all(isinstance(size, Integral) and size >= 1 for size in sizes):
         raise ValueError(f"a phantom's sizes must be positive whole numbers, got {sizes!r}")
+    sizes = tuple(as_count(oversample, "oversample") * int(size) for size in sizes)
     pixels = float(np.prod(sizes, dtype=float))
     require_memory(8 * pixels * (channels + _WORKING_COPIES), f"a phantom of shape {sizes}")
     centres = [(2 * np.arange(size) + 1 - size) / size for size in sizes]

@@ -1,0 +1,6 @@
+"""Test images with values from 0 to 1, and simulated measurements of them."""
+
+from ipotts.phantoms._scenes import random_shapes, shepp_logan
+from ipotts.phantoms._simulate import simulate
+
+__all__ = ["random_shapes", "shepp_logan", "simulate"]
