@@ -93,10 +93,13 @@ class Result:
         """Named columns with a row for each segment, as `--table` writes them.
 
         They hold its number, its size in pixels, its value, its centroid and its bounding box.
-        Then follow its area or volume and its equivalent diameter, in the unit of `spacing`.
+        Then follow its area and perimeter, or its volume and surface, and its equivalent diameter,
+        in the unit of `spacing`. These come from the fitted boundaries if there are `depths`.
+        Where a segment meets the frame, the frame counts as its boundary.
         """
-        table = segment_table(to_host(self.segments), to_host(self.values))
-        return table | physical_columns(table["size"], self.segments.ndim, self.spacing, self.unit)
+        segments = to_host(self.segments)
+        table = segment_table(segments, to_host(self.values))
+        return table | physical_columns(segments, self.depths, self.spacing, self.unit)
 
     def contours(self) -> dict[int, list[np.ndarray]]:
         """For a 2D image, the closed outlines of each segment, by its number.

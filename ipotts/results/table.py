@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ipotts.results.sizes import BALL_SHARE, measure_segments
+
 _AXES = ("slice", "row", "column")
 
 
@@ -40,14 +42,18 @@ def segment_table(
 
 
 def physical_columns(
-    sizes: np.ndarray, ndim: int, spacing: Sequence[float] | None, unit: str | None
+    segments: np.ndarray,
+    depths: np.ndarray | None,
+    spacing: Sequence[float] | None,
+    unit: str | None,
 ) -> dict[str, np.ndarray]:
-    """The columns after those of `segment_table`, for segments that cover `sizes` pixels."""
-    extents = sizes * float(np.prod(1.0 if spacing is None else spacing))
+    """The columns after those of `segment_table`. The arguments are fields of `Result`."""
+    ndim = segments.ndim
+    extents, boundaries = measure_segments(segments, depths, np.array(spacing or [1.0] * ndim))
     if ndim == 1:
         columns = {} if spacing is None else {"length": extents}
-    elif ndim == 2:
-        columns = {"area": extents, "equivalent_diameter": np.sqrt(4 / np.pi * extents)}
     else:
-        columns = {"volume": extents, "equivalent_diameter": np.cbrt(6 / np.pi * extents)}
-    return columns | ({"unit": np.full(len(sizes), unit)} if unit else {})
+        names = ("area", "perimeter") if ndim == 2 else ("volume", "surface")
+        columns = dict(zip(names, (extents, boundaries), strict=True))
+        columns["equivalent_diameter"] = (extents / BALL_SHARE[ndim]) ** (1 / ndim)
+    return columns | ({"unit": np.full(len(extents), unit)} if unit else {})

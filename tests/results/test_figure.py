@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 import ipotts
 from ipotts.operators import Fourier, Radon
 from ipotts.results.figure import draw_result
+from tests.results.shapes import ball, inside
 
 IMAGE = np.zeros((6, 8))
 IMAGE[:, 5:] = 2
@@ -29,6 +30,17 @@ def test_panels_show_the_data_the_result_its_edges_and_the_residual(rng):
     assert set(x[np.isfinite(x)]) == {4.5} and (np.nanmin(y), np.nanmax(y)) == (-0.5, 5.5)
 
 
+def test_a_restored_result_shows_its_grey_values_outlines_and_own_residual(rng):
+    restored, unexplained = rng.random((2, 20, 20))
+    result = inside(ball((20, 20), 6.4), restored=restored, restored_residual=unexplained)
+    panels = {axes.get_title(): axes for axes in draw_result(result, Figure()).axes}
+    np.testing.assert_array_equal(panels["Restored"].images[0].get_array(), restored)
+    np.testing.assert_array_equal(panels["Residual"].images[0].get_array(), unexplained)
+    x, y = panels["Result and boundaries"].collections[0].get_paths()[0].vertices.T
+    radii = np.hypot(x - 9.9, y - 9.3)
+    assert (np.nanmin(radii), np.nanmax(radii)) == pytest.approx((6.4, 6.4), abs=0.03)
+
+
 def test_one_wild_pixel_does_not_wash_out_the_panels():
     result = ipotts.segment(np.tile(IMAGE, (5, 5)), 0.1)
     wild = result.image.copy()
@@ -48,6 +60,8 @@ RESULTS = {
     "colour first": lambda: ipotts.segment(np.stack([IMAGE] * 3), 1, channel_axis=0),
     "volume": lambda: ipotts.segment(np.stack([IMAGE] * 4), 1),
     "signal with channels": lambda: ipotts.segment(IMAGE.T, 1, channel_axis=1),
+    "restored volume": lambda: inside(ball((9, 9, 9), 3), restored=ball((9, 9, 9), 3)),
+    "restored signal": lambda: ipotts.segment(IMAGE[0], 1, restore=True),
     "sinogram": lambda: through(Radon(IMAGE.shape, [0, 90])),
     "spectrum": lambda: through(Fourier(np.ones(IMAGE.shape, bool))),
 }
