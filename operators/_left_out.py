@@ -6,7 +6,7 @@ from ipotts.runtime.checks import Shape
 
 # One measurement in this many is left out. Fewer judge less surely, and more leave a problem that
 # is harder than the real one.
-_TILES, _VIEWS = 7, 5
+_TILES, _VIEWS = 12, 5
 _WEDGE = 2.0  # degrees; views closer than this share their errors, so they are left out together
 _STRIPE_SHARE = 0.7  # of a bin's mean miss; the rest still tells of an object around the axis
 

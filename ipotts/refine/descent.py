@@ -73,6 +73,14 @@ def _descended(
     return _refitted(segmentation, gram, enough)
 
 
+def consolidate(segmentation: Segmentation) -> Segmentation:
+    """Refit and merge, and leave the boundaries where they are. It costs far less than `refine`."""
+    gram = local_gram(segmentation.problem)
+    for _ in range(2):
+        segmentation = merge(_refitted(segmentation, gram, 0.0), gram, 1.0)
+    return segmentation
+
+
 def polish(segmentation: Segmentation) -> Segmentation:
     """Fit the values to the precision of the problem, which may be higher than they had."""
     problem = segmentation.problem

@@ -21,7 +21,7 @@ _OUTER_SHARE = 0.3  # of the stiffness, away from the boundary, where φ has kin
 _RIDGE, _RIDGE_SLOPE = 1.0, 0.3
 # Of the polynomial that inverts the quadratic, and the least eigenvalue that it covers. A higher
 # degree saves applications of the operator, and costs as much as it saves.
-_DEGREE, _LEAST_EIGENVALUE = 8, 1 / 150
+_DEGREE, _LEAST_EIGENVALUE = 10, 1 / 200
 _NS_PER_NEIGHBOR = 0.7
 
 

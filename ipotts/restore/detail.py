@@ -20,6 +20,7 @@ from ipotts.solvers.data_step import DataStep
 # By how much of the image's range the variation may move a pixel in a round. It sets the coupling:
 # smaller steps flatten slowly, and larger ones need more steps on the dual.
 _STEP, _DUAL_STEPS = 0.04, 6
+_WEIGHTED_STEPS = 2  # of conjugate gradients, since weights spoil the preconditioner
 _OVER_RELAXATION = np.float32(1.5)
 # The best weight is 0.5 to 7 times the noise that reaches a pixel. Without noise, the errors of the
 # pixel grid remain, which go with what a pixel adds to the misfit.
@@ -42,7 +43,7 @@ class Detail:
     """The alternating direction method. Each call goes on from where the last one ended."""
 
     def __init__(self, problem: Problem, spacing: np.ndarray, start: np.ndarray) -> None:
-        self._step = DataStep(problem, preconditioned_steps=1)
+        self._step = DataStep(problem, 1 if problem.system.weights is None else _WEIGHTED_STEPS)
         self._prox = VariationProx(problem.shape, spacing, problem.bounds)
         self.image, self._multiplier = start, problem.zeros()
 
@@ -51,6 +52,7 @@ class Detail:
     ) -> np.ndarray:
         guide = np.zeros_like(self.image) if flat is None else share * flat.image
         extra = np.float32(0) if flat is None else share * flat.sharpening
+        self._step.keep_correction()
         for _ in range(rounds):
             fitted = self._step(self.image - self._multiplier + extra, weight / (2 * _STEP)) - extra
             target = self._multiplier + self.image + _OVER_RELAXATION * (fitted - self.image)

@@ -8,12 +8,12 @@ from ipotts.restore.bending import Bending
 from ipotts.restore.coverage import cover, diffuse, pull_back
 from ipotts.restore.quasi_newton import descend
 from ipotts.restore.scene import Scene
-from ipotts.runtime.sums import dot
+from ipotts.runtime.sums import add_scaled, dot
 
-_STEPS = 7  # a boundary moves by a pixel or so in these, and then needs a new band
+_STEPS = 6  # a boundary moves by a pixel or so in these, and then needs a new band
 # In variances of the noise, times the ratio of an edge's signal to that noise. A stiffness that
 # ignored this ratio would straighten faint edges into polygons, or leave strong ones ragged.
-_STIFFNESS = 27.0
+_STIFFNESS = 30.0
 _DAMPING = 0.3  # in variances of the noise; it holds nodes that neither data nor bending hold
 _EDGE_WIDTH = 1.2  # in pixels on each side, over which an edge's pull is spread to scale steps
 # Averaging over pixels and taking them for flat each add a variance of 1/12. A blur beyond the
@@ -23,6 +23,7 @@ _SOFTNESS_RANGE = -1 / 6, 2.25
 
 def fit(scene: Scene, corner: float) -> Scene:
     """Lower |residual|² + bending, where bends beyond a curvature of `corner` come cheaper."""
+    scene = scene.with_changes(is_on_grid=False) if scene.is_on_grid else scene
     problem, band, variance = scene.problem, scene.band, scene.variance
     count = len(band.pixels) + 1
     contrasts = np.square(scene.values[band.first] - scene.values[band.second]).T
@@ -41,7 +42,12 @@ def fit(scene: Scene, corner: float) -> Scene:
     def evaluate(point: np.ndarray) -> tuple[float, np.ndarray]:
         distances, values = point[:count], point[count:].reshape(scene.values.shape)
         residual = problem.residual(scene.as_seen(cover(scene.labels, values, band, distances)))
-        gradient = scene.gradient_of(residual)
+        return objective(point, residual, scene.gradient_of(residual))
+
+    def objective(
+        point: np.ndarray, residual: np.ndarray, gradient: np.ndarray
+    ) -> tuple[float, np.ndarray]:
+        distances, values = point[:count], point[count:].reshape(scene.values.shape)
         slopes, sums = pull_back(gradient, scene.labels, values, band, distances)
         change = distances - start[:count]
         force = bending(change) + damping * change
@@ -55,12 +61,13 @@ def fit(scene: Scene, corner: float) -> Scene:
         point[count:] = point[count:].clip(low, high)
         return point
 
-    end = descend(evaluate, start, precondition, project, _STEPS)
+    at_start = objective(start, scene.residual, scene.gradient)
+    end = descend(evaluate, start, at_start, precondition, project, _STEPS)
     labels, depths = scene.labels.copy(), np.full(len(scene.labels), FAR)
     labels[band.pixels] = np.where(end[: count - 1] > 0, band.first, band.second)
     depths[band.pixels] = np.abs(end[: count - 1])
     values = np.where(value_steps > 0, end[count:], scene.values.ravel())
-    moved = scene.with_changes(values=values.reshape(scene.values.shape), is_on_grid=False)
+    moved = scene.with_changes(values=values.reshape(scene.values.shape))
     return _with_best_softness(moved.relabelled(labels, depths))
 
 
@@ -84,6 +91,4 @@ def _with_best_softness(scene: Scene) -> Scene:
     softness = float(
         np.clip(scene.softness - dot(response, scene.residual) / size, *_SOFTNESS_RANGE)
     )
-    softer = scene.with_changes(softness=softness)
-    vars(softer).update(band=scene.band, covered=scene.covered)
-    return softer
+    return scene.softened(softness, add_scaled(scene.residual, softness - scene.softness, response))

@@ -19,8 +19,8 @@ AVERAGED = 3  # successive scenes in that mean
 # Peak memory as measured: of a node of the band by number of axes, and of a value of the image.
 _BYTES_PER_NODE, _BYTES_PER_VALUE = {1: 230, 2: 280, 3: 380}, 140
 
-Minimize = Callable[[Problem, np.ndarray], Segmentation]
-"""From a problem and a start to its Potts image."""
+Minimize = Callable[[Problem, np.ndarray, bool], Segmentation]
+"""From a problem, a start, and whether its boundaries may stay on the grid, to a Potts image."""
 
 
 class Ladder:
@@ -45,9 +45,9 @@ class Ladder:
                 last.softness,
                 last.shading,
             )
-            found = minimize(problem.with_changes(data=last.data_on_grid()), start)
+            found = minimize(problem.with_changes(data=last.data_on_grid()), start, last.is_on_grid)
         else:
-            found, softness, shading = minimize(problem, self._start), 0.0, self._shading
+            found, softness, shading = minimize(problem, self._start, True), 0.0, self._shading
         problem = found.problem.with_changes(data=problem.data)
         scene = Scene.on_grid(found, problem, self.measurement, shading)
         if _has_room(scene):

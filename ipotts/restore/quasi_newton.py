@@ -13,15 +13,17 @@ _MOST_BACKTRACKS = 4
 def descend(
     evaluate: Callable[[np.ndarray], tuple[float, np.ndarray]],
     start: np.ndarray,
+    at_start: tuple[float, np.ndarray],
     precondition: Map,
     project: Map,
     steps: int,
 ) -> np.ndarray:
     """Take up to `steps` that each lower the value which `evaluate` returns with its gradient.
 
+    `at_start` is what it returns for `start`.
     `precondition` is linear, so it runs once a step. `project` returns the nearest feasible point.
     """
-    point, (value, gradient) = start, evaluate(start)
+    point, (value, gradient) = start, at_start
     scaled, scale = precondition(gradient), 1.0
     memory: list[tuple[np.ndarray, np.ndarray, np.ndarray, float]] = []
     for remaining in reversed(range(steps)):

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from ipotts.estimate.gamma import gamma_for_variance
 from ipotts.model.grid import Grid
 from ipotts.model.neighborhood import make_neighborhood
 from ipotts.model.problem import Problem
@@ -18,7 +19,7 @@ from ipotts.runtime.sums import dot
 
 # The price of a segment, as a length of boundary. Its boundary is free between the pixels, so a
 # speck gains more from the noise than on the grid. More would drop small, faint pores.
-SEGMENT_PRICE = 6.0
+_SEGMENT_PRICE = 6.0
 _LEAST_VARIANCE = 1e-6  # in units of what a pixel adds to the misfit when wrong by the whole range
 
 
@@ -74,6 +75,12 @@ class Scene:
     def with_changes(self, **changes: Any) -> Self:
         """A copy with other values for some fields."""
         return replace(self, **changes)
+
+    def softened(self, softness: float, residual: np.ndarray) -> Self:
+        """With another softness, whose `residual` is known. The boundaries are not traced anew."""
+        softer = replace(self, softness=softness)
+        vars(softer).update(band=self.band, covered=self.covered, residual=residual)
+        return softer
 
     def relabelled(self, labels: np.ndarray, depths: np.ndarray) -> Self:
         """With other labels, where the bounds allow them, and one for each connected region."""
@@ -143,10 +150,15 @@ class Scene:
         return max(dot(self.residual, self.residual) / self.measurement.count, least)
 
     @property
-    def energy(self) -> float:
-        """The Potts energy, with the price of the segments."""
+    def segment_price(self) -> float:
+        """As a length of boundary. A gamma below that for the noise buys detail, but no specks."""
+        for_noise = gamma_for_variance(self.problem, self.variance)
+        return _SEGMENT_PRICE * max(1.0, for_noise / self.problem.gamma)
+
+    def energy(self, segment_price: float) -> float:
+        """The Potts energy, with a price on each segment."""
         length = self.problem.grid.length(self.segmentation.jumps)
-        price = self.problem.gamma * (length + SEGMENT_PRICE * len(self.segments.values))
+        price = self.problem.gamma * (length + segment_price * len(self.segments.values))
         return dot(self.residual, self.residual) + price
 
     def data_on_grid(self) -> np.ndarray:

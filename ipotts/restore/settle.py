@@ -7,7 +7,7 @@ from ipotts.refine.projection import nearest_levels
 from ipotts.refine.segmentation import Segmentation
 from ipotts.restore.fit import fit
 from ipotts.restore.fit_shading import fit_shading
-from ipotts.restore.scene import SEGMENT_PRICE, Scene
+from ipotts.restore.scene import Scene
 from ipotts.restore.slivers import dissolve, dissolve_where_better, find_slivers, find_specks
 
 # The curvature, in 1/pixel, beyond which a bend counts as a corner. It starts high, so that the
@@ -26,7 +26,8 @@ def settle(found: Scene, softness: float) -> Scene:
         scene = _merged(fit(fit_shading(scene), corner))
     marked = find_slivers(scene, _DOUBTFUL_WIDTH) | find_specks(scene)
     scene = refit(dissolve_where_better(scene, marked, partial(fit, corner=_EARLY_CORNERS[-1])))
-    return found if found.energy < _CLEARLY_BETTER * scene.energy else scene
+    price = scene.segment_price
+    return found if found.energy(price) < _CLEARLY_BETTER * scene.energy(price) else scene
 
 
 def refit(scene: Scene) -> Scene:
@@ -39,7 +40,7 @@ def refit(scene: Scene) -> Scene:
 def _merged(scene: Scene) -> Scene:
     segments = Segmentation(scene.problem, scene.segments.labels, scene.segments.values)
     segments.gradient = scene.gradient
-    merged = merge(segments, scene.measurement.gram, 1.0, SEGMENT_PRICE)
+    merged = merge(segments, scene.measurement.gram, 1.0, scene.segment_price)
     if merged is segments:
         return scene
     if scene.problem.levels is None:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ipotts.restore.band import FAR, face_neighbors
-from ipotts.restore.scene import SEGMENT_PRICE, Scene
+from ipotts.restore.scene import Scene
 from ipotts.runtime.jit import inline_without_refcount, kernel
 
 _SPECK_WIDTH = 3.5  # a segment no larger than a square or cube of this width is a speck
@@ -51,8 +51,9 @@ def dissolve_where_better(
     if not marked.any():
         return refit(scene)
     trial, shape = refit(dissolve(scene, marked)), scene.problem.grid.shape
+    price = scene.segment_price
     rise = ((trial.covered - scene.covered) * (trial.gradient + scene.gradient)).sum(axis=0).ravel()
-    rise = rise + scene.problem.gamma * (_lengths(trial) - _lengths(scene))
+    rise = rise + scene.problem.gamma * (_lengths(trial, price) - _lengths(scene, price))
     groups, count = ndimage.label(marked.reshape(shape), np.ones((3,) * len(shape)))
     owners = groups
     for _ in range(_INFLUENCE):
@@ -63,10 +64,10 @@ def dissolve_where_better(
     return refit(dissolve(scene, marked & gains[groups.ravel()]))
 
 
-def _lengths(scene: Scene) -> np.ndarray:
+def _lengths(scene: Scene, segment_price: float) -> np.ndarray:
     """Each pixel's part of the boundaries' length and of the segments' price."""
     segments, weights = scene.segments, scene.problem.grid.weights
-    lengths = (SEGMENT_PRICE / np.bincount(segments.labels))[segments.labels]
+    lengths = (segment_price / np.bincount(segments.labels))[segments.labels]
     border = np.flatnonzero(segments.jumps)
     cuts = segments.jumps[border]
     lengths[border] += sum((cuts >> k & 1) * (weight / 2) for k, weight in enumerate(weights))

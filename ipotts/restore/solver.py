@@ -6,6 +6,8 @@ import numpy as np
 
 from ipotts.estimate.gamma import gamma_for_variance
 from ipotts.model.problem import Problem
+from ipotts.refine.descent import consolidate, refine
+from ipotts.refine.projection import project_finely
 from ipotts.refine.segmentation import Segmentation
 from ipotts.restore.deliver import deliver
 from ipotts.restore.detail import Detail, Flat, first_weight
@@ -56,7 +58,7 @@ class RestoringSolver:
             ladder.descend(RUNG * scaled, self._minimize_quickly)
         outcomes: list[Outcome] = []
 
-        def minimize(problem: Problem, _: np.ndarray) -> Segmentation:
+        def minimize(problem: Problem, *_: object) -> Segmentation:
             found, outcome = self._solver.minimize(problem, monitor)
             outcomes.append(outcome)
             return found
@@ -116,6 +118,9 @@ class RestoringSolver:
         least = _LEAST_GAMMA * (self._problem.system.typical_sensitivity or 1.0)
         return max(self._solver.scaled(gamma).gamma, least)
 
-    def _minimize_quickly(self, problem: Problem, start: np.ndarray) -> Segmentation:
+    def _minimize_quickly(
+        self, problem: Problem, start: np.ndarray, may_stay: bool
+    ) -> Segmentation:
         free = problem.with_changes(levels=None)
-        return self._solver.minimize_from(free, Start(start), _QUICK, Monitor())[0]
+        found = project_finely(free, self._solver.split(free, Start(start), _QUICK, Monitor())[0])
+        return refine(found, "fast", Monitor().report) if may_stay else consolidate(found)

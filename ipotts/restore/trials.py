@@ -1,6 +1,7 @@
 """Gamma and the restoration's weights, from trials that are judged on data they have not seen."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,10 +15,19 @@ from ipotts.restore.settle import refit
 from ipotts.restore.shading import Shading
 
 _FIRST_ROUNDS, _ROUNDS = 20, 12  # of `Detail`: from a rough start, and from a nearby solution
-_MOST_STEPS, _MOST_RUNGS = 12, 6
+_MOST_STEPS = 12
+_LOWEST_RUNG = 5  # below the gamma for the convex restoration's error
+_FAR_OFF = 1.7  # after a scene with this many times that error, a rung is skipped
 _GAIN = 1.0002  # an error that falls by less has reached its floor
+_CLEAR_GAIN = 1.05  # photographs gain less, and textured objects more
 _SHARES = 1.0, 0.75, 0.5, 0.25
-_NO_DETAIL = 64.0  # a weight this many times that of plain variation leaves the regions flat
+
+
+class _Rung(NamedTuple):
+    number: int
+    scene: Scene
+    own: Score
+    mean: Score  # of this scene and those just above it
 
 
 class Trials:
@@ -45,21 +55,23 @@ class Trials:
         Returns `gamma` if it is given, or else the highest whose scene is as good as the best.
         """
         ladder = Ladder(self._holdout.training, self._convex, shading)
-        scores: list[Score] = []
-        means: list[Score] = []
-        for rung in range(1 + AVERAGED if is_given else _MOST_RUNGS):
-            report(1 - 0.7**rung)
-            ladder.descend(gamma * RUNG ** (1 - rung), minimize)
-            scores.append(self._score(Flat.of(ladder.scenes[-1:])))
-            mean = self._score(Flat.of(ladder.scenes[-AVERAGED:]))
-            if rung > 1 and means[-1].is_as_good_as(mean):
+        tried: list[_Rung] = []
+        rung, last = -1, AVERAGED - 1 if is_given else _LOWEST_RUNG
+        while rung <= last:
+            report(1 - 0.7 ** (rung + 1))
+            scene = ladder.descend(gamma / RUNG**rung, minimize)
+            own = self._score([scene])
+            if not is_given and own.error > _FAR_OFF * self.convex_score.error and rung + 2 < last:
+                tried, rung = [], rung + 2
+                continue
+            mean = self._score([*(one.scene for one in tried[1 - AVERAGED :]), scene])
+            if len(tried) > 1 and tried[-1].mean.is_as_good_as(mean):
                 break
-            means.append(mean)
-        kept = range(max(0, len(means) - AVERAGED), len(means))
-        best = min((scores[rung] for rung in kept), key=lambda score: score.error)
-        chosen = 1 if is_given else next(k for k in kept if scores[k].is_as_good_as(best))
-        self._scenes, self._finer = ladder.scenes[kept[0] : kept[-1] + 1], kept[-1] - chosen
-        return gamma * RUNG ** (1 - chosen)
+            tried, rung = [*tried[1 - AVERAGED :], _Rung(rung, scene, own, mean)], rung + 1
+        best = min((one.own for one in tried), key=lambda score: score.error)
+        chosen = 0 if is_given else next(one.number for one in tried if one.own.is_as_good_as(best))
+        self._scenes, self._finer = [one.scene for one in tried], tried[-1].number - chosen
+        return gamma / RUNG**chosen
 
     def adopt(self, scene: Scene) -> None:
         """Judge `scene`, which was found from all the data, once it is refitted without some."""
@@ -73,23 +85,27 @@ class Trials:
         return bool(self._scenes)
 
     def choices(self) -> Choices:
-        """The best detail for the scenes that were tried."""
-        flat = Flat.of(self._scenes)
-        best, least = Choices(self._weight, 0.0, self._finer), self.convex_score
-        weight, before = self._weight, np.inf
-        for share in _SHARES:
-            self._detail.image = self._convex + share * (flat.image - self._convex)
-            weight, score, _ = self._best_weight(weight, flat, share)
-            if score.error > before:
-                break
-            if (before := score.error) < least.error:
-                best, least = Choices(weight, share, self._finer), score
-            weight = min(weight, 2 * self._weight)
-        if self._score(flat).is_as_good_as(least):
-            return Choices(_NO_DETAIL * self._weight, 1.0, self._finer)
-        return best
+        """The best detail for the scenes that were tried.
 
-    def _score(self, flat: Flat) -> Score:
+        Data tell little of the finest structure, and there flat regions can be far off. So unless
+        they alone predict better than the convex restoration, their share starts low, and rises
+        only for a clear gain.
+        """
+        flat, weight = Flat.of(self._scenes), self._weight
+        is_suited = not self.convex_score.is_as_good_as(self._score(self._scenes))
+        tried: list[tuple[Choices, Score]] = []
+        for share in _SHARES if is_suited else _SHARES[:0:-1]:
+            self._detail.image = self._convex + share * (flat.image - self._convex)
+            weight, score, _ = self._best_weight(min(weight, 2 * self._weight), flat, share)
+            if tried and tried[-1][1].error < score.error:
+                break
+            tried.append((Choices(weight, share, self._finer), score))
+        is_clear = is_suited or _CLEAR_GAIN * tried[-1][1].error < self.convex_score.error
+        best, score = tried[-1 if is_clear else 0]
+        return best if score.is_as_good_as(self.convex_score) else Choices(self._weight, 0.0, 0)
+
+    def _score(self, scenes: Sequence[Scene]) -> Score:
+        flat = Flat.of(scenes)
         return self._holdout.score(flat.image + flat.sharpening)
 
     def _best_weight(

@@ -40,11 +40,15 @@ class DataStep:
         self._improve_dual(anchor, shift)
         return add_scaled(anchor, 1.0, self._correction)
 
+    def keep_correction(self) -> None:
+        """Say that the next shift will change the residual, and leave Bᵀy about as it is."""
+        self._shift = 0.0
+
     def _improve_dual(self, anchor: Array, shift: float) -> None:
         system, dual, correction = self._problem.system, self._dual, self._correction
         # shift·y is the data's residual, which changes less from call to call than y does.
-        dual *= self._shift / shift
-        correction *= self._shift / shift
+        dual *= (self._shift or shift) / shift
+        correction *= (self._shift or shift) / shift
         self._shift = shift
 
         precondition = system.preconditioner(shift)

@@ -45,7 +45,7 @@ class IterativeSolver:
 
         def residual_at(gamma: float) -> np.ndarray:
             problem = start.restrict(self.scaled(gamma * unit))
-            return self.minimize_from(problem, start, _PILOT, monitor)[0].residual
+            return self._minimize_from(problem, start, _PILOT, monitor)[0].residual
 
         return choice.settle(guess, residual_at) * unit
 
@@ -57,7 +57,7 @@ class IterativeSolver:
         """Follow the plan on a scaled problem."""
         share = _START_SHARE if self._starter.is_costly else 0.0
         problem, start = self._started(problem, monitor.stage(0, share))
-        return self.minimize_from(problem, start, self.plan, monitor.stage(share, 1))
+        return self._minimize_from(problem, start, self.plan, monitor.stage(share, 1))
 
     def scaled(self, gamma: float) -> Problem:
         """The scaled problem for a gamma in the user's units."""
@@ -73,22 +73,27 @@ class IterativeSolver:
 
         def solve_freely() -> Segmentation:
             free, rough = problem.with_changes(levels=None), Start(self.scaling.rough)
-            return self.minimize_from(free, rough, _PILOT, monitor.trial("levels"))[0]
+            return self._minimize_from(free, rough, _PILOT, monitor.trial("levels"))[0]
 
         start = self._starter(problem, solve_freely, monitor)
         return start.restrict(problem), start
 
-    def minimize_from(
+    def split(
         self, problem: Problem, start: Start, plan: Plan, monitor: Monitor
-    ) -> tuple[Segmentation, Outcome]:
-        """Run the method of `plan` from `start`, and refine what it finds."""
+    ) -> tuple[np.ndarray, Outcome]:
+        """Run the method of `plan` from `start`, and return its copies of the image."""
         placed = to_device_of(start.image.astype(problem.dtype, copy=False), self.place)
         pace = "fast" if start.is_warm else plan.effort
         rounds = plan.method._rounds(problem.moved(placed), placed, pace, start.is_warm)
-        copies, outcome = monitor.stage(0, _SPLITTING_SHARE).run(
+        copies, outcome = monitor.run(
             rounds, lambda copies: self.scaling.image_out(to_host(copies.mean(axis=0)))
         )
-        copies = to_host(copies).astype(problem.dtype, copy=False)
+        return to_host(copies).astype(problem.dtype, copy=False), outcome
+
+    def _minimize_from(
+        self, problem: Problem, start: Start, plan: Plan, monitor: Monitor
+    ) -> tuple[Segmentation, Outcome]:
+        copies, outcome = self.split(problem, start, plan, monitor.stage(0, _SPLITTING_SHARE))
         rivals = [project(problem, copies)]
         if not plan.refine:
             return rivals[0], outcome

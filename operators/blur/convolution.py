@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ipotts.operators._base import Map, Operator
+from ipotts.operators._left_out import scattered_tiles
 from ipotts.operators.blur.correlation import correlate, direct_passes
 from ipotts.operators.blur.psf import gaussian_psf, motion_psf
 from ipotts.runtime.arrays import Array, ConstantArray, namespace, on_device, to_host
@@ -200,6 +201,13 @@ class Blur(Operator):
     @cached_property
     def _is_mostly_inside(self) -> bool:
         return self.psf.ndim > 1 and bool(np.mean(self._taper.values**2) > _MOSTLY_INSIDE)
+
+    def _left_out(self) -> np.ndarray:
+        """None near the frame, where a miss tells of the scene beyond it and would outweigh all."""
+        inner = np.zeros(self.range_shape, bool)
+        margins = [min(k // 2, n // 4) for k, n in zip(self.psf.shape, inner.shape, strict=True)]
+        inner[tuple(slice(m, n - m) for m, n in zip(margins, inner.shape, strict=True))] = True
+        return scattered_tiles(inner.shape, 1) & inner
 
     def gram_diagonal(self, weights: np.ndarray) -> np.ndarray:
         squared = Blur(self.range_shape, self.psf**2, boundary=self.boundary)
