@@ -8,6 +8,7 @@ from click.testing import CliRunner
 
 from ipotts import convex, io
 from ipotts.cli import main
+from tests.solvers.cases import seen
 
 TRUTH = np.zeros((20, 26), int)
 TRUTH[3:9, 3:11] = TRUTH[12:18, 3:11] = 1
@@ -20,7 +21,9 @@ def files(tmp_path, monkeypatch, rng):
     monkeypatch.chdir(tmp_path)
     photo = COLOURS[TRUTH] + rng.integers(-25, 26, (*TRUTH.shape, 3))
     iio.imwrite("photo.png", photo.astype(np.uint8))
-    costs = np.moveaxis(1 - np.eye(3)[TRUTH], -1, 0) + 0.3 * rng.normal(size=(3, *TRUTH.shape))
+    costs = np.moveaxis(1 - seen(np.eye(3)[TRUTH]), -1, 0) + 0.3 * rng.normal(
+        size=(3, *TRUTH.shape)
+    )
     costs[1, 0] = np.inf
     np.save("costs.npy", costs)
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from ipotts.convex import partition, segment
+from tests.solvers.cases import seen
 
 TRUTH = np.zeros((24, 30), int)
 TRUTH[4:20, 3:14], TRUTH[8:, 18:] = 1, 2
@@ -14,7 +15,7 @@ COLOURS = np.array([[0.0, 0.0, 0.2], [0.9, 0.1, 0.1], [0.3, 1.0, 0.8]])
 
 @pytest.fixture
 def photo(rng):
-    return COLOURS[TRUTH] + 0.2 * rng.normal(size=(*TRUTH.shape, 3))
+    return seen(COLOURS[TRUTH]) + 0.2 * rng.normal(size=(*TRUTH.shape, 3))
 
 
 @pytest.mark.parametrize("relaxation", ["tight", "simple", "frobenius", "grid"])
@@ -66,7 +67,7 @@ def test_automatic_gamma_fills_holes_in_a_clean_image():
 
 def test_volume_with_a_large_offset(rng):
     truth = np.stack([TRUTH] * 3)
-    result = segment(1e9 + truth + 0.2 * rng.normal(size=truth.shape), 3, spacing=(2, 1, 1))
+    result = segment(1e9 + seen(TRUTH) + 0.2 * rng.normal(size=truth.shape), 3, spacing=(2, 1, 1))
     assert np.mean(result.labels != truth) < 0.01
 
 

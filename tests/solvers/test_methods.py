@@ -2,18 +2,17 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from scipy import ndimage
 from skimage import data as photographs
 from skimage.metrics import structural_similarity
 
 import ipotts
+from ipotts import phantoms
 from ipotts.api._task import make_task
 from ipotts.operators import Blur, Radon
-from ipotts.phantoms import shepp_logan
 from ipotts.solvers.data_step import DataStep
 from ipotts.solvers.schedule import Schedule
 from ipotts.solvers.surrogate import Surrogate
-from tests.solvers.cases import psnr, simulate
+from tests.solvers.cases import psnr, simulate, simulate_finer
 
 NOISES = {"gaussian": 0.03, "motion": 0.02, "radon": 0.7}
 
@@ -35,10 +34,12 @@ def test_the_default_reaches_the_true_image_s_energy(kind):
     assert energy_ratio(kind, "multiplier", 256, seed=7) <= 1
 
 
-def test_edges_are_placed_well_through_a_long_blur_with_little_noise():
-    cases = [simulate("motion", 0.01, 256, seed) for seed in range(20, 30)]
-    scores = [psnr(ipotts.reconstruct(data, blur, 8e-4).image, true) for true, blur, data in cases]
-    assert np.mean(scores) > 42.9
+def test_it_does_so_through_a_long_blur_with_little_noise():
+    ratios = [
+        ipotts.reconstruct(data, blur, 8e-4).energy / ipotts.energy(true, data, 8e-4, operator=blur)
+        for true, blur, data in (simulate("motion", 0.01, 256, seed) for seed in range(20, 30))
+    ]
+    assert np.mean(ratios) < 0.999
 
 
 @pytest.mark.parametrize(
@@ -57,25 +58,26 @@ def test_the_paper_s_methods_come_near_it(method, kind, limit):
 
 def test_a_gradual_edge_does_not_fuse_two_large_segments():
     # At this growth the copies' mean has a ramp between the brain and its brighter ellipse.
-    truth, operator = shepp_logan(256), Radon((256, 256), np.arange(25) * 7.2)
+    truth, operator = phantoms.shepp_logan(256), Radon((256, 256), np.arange(25) * 7.2)
     data = operator(truth) + np.random.default_rng(0).normal(0, 0.7, operator.range_shape)
     result = ipotts.reconstruct(data, operator, 4.9, method=ipotts.Multiplier(growth=1.1))
-    assert psnr(result.image, truth) > 33
+    medians = [np.median(result.image[truth == value]) for value in (0.2, 0.3)]
+    assert medians == pytest.approx([0.2, 0.3], abs=0.01)
 
 
 def test_seven_views_are_enough_at_high_effort():
-    truth, operator = shepp_logan(256), Radon((256, 256), np.arange(7) * 180 / 7)
+    """The papers' experiment on exact recovery, whose phantom is drawn on the pixel grid."""
+    truth, operator = phantoms.shepp_logan(256), Radon((256, 256), np.arange(7) * 180 / 7)
     result = ipotts.reconstruct(operator(truth), operator, 0.04, effort="high")
     assert psnr(result.image, truth) >= 45
 
 
 def test_a_cropped_photograph_does_not_ring_at_its_frame():
-    scene = photographs.camera()[::2, ::2] / 255
     frame = np.s_[40:168, 60:188]
-    data = ndimage.gaussian_filter(scene, 2.0)[frame]
-    data += np.random.default_rng(0).normal(0, 0.003, data.shape)
-    blur = Blur.gaussian(data.shape, 2.0, boundary="unknown")
-    image = blur.crop(ipotts.reconstruct(data, blur).image)
+    whole = Blur.gaussian((256, 256), 2.0)
+    scene, blurred = phantoms.simulate(photographs.camera() / 255, whole, noise=0.003)
+    data = blurred[frame]
+    image = ipotts.deblur(data, whole.psf).restored
     inside = np.pad(np.ones((116, 116), bool), 6)
     errors = np.abs(image - scene[frame])
     assert (
@@ -87,7 +89,7 @@ def test_a_cropped_photograph_does_not_ring_at_its_frame():
 def test_ssim_is_above_that_of_tv_at_its_best_weight(kind, monkeypatch):
     monkeypatch.setenv("CUPY_PYLOPS", "0")
     pylops = pytest.importorskip("pylops")
-    truth, blur, data = simulate(kind, NOISES[kind], 128, seed=9)
+    truth, blur, data = simulate_finer(kind, NOISES[kind], 128, seed=9)
     gradient = pylops.Gradient(truth.shape, kind="forward")
 
     def by_tv(weight):  # Condat and Vũ's primal-dual steps
@@ -99,7 +101,7 @@ def test_ssim_is_above_that_of_tv_at_its_best_weight(kind, monkeypatch):
             image = image - step
         return image
 
-    images = [ipotts.reconstruct(data, blur, 10 * NOISES[kind] ** 2).image]
+    images = [ipotts.reconstruct(data, blur, restore=True).restored]
     images += [by_tv(share * NOISES[kind]) for share in (0.15, 0.4, 1.0)]
     ours, *theirs = (structural_similarity(image, truth, data_range=1) for image in images)
     assert ours > max(theirs) > structural_similarity(data, truth, data_range=1)

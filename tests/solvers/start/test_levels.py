@@ -6,6 +6,7 @@ from scipy import ndimage
 import ipotts
 from ipotts.api._task import make_task
 from ipotts.operators import Blur, FanBeam, Radon
+from ipotts.phantoms import simulate
 from ipotts.solvers.start.calibration import Calibration
 from ipotts.solvers.start.pyramid import _resampled
 
@@ -36,27 +37,28 @@ def projectors(shape, angles):
 
 
 @pytest.mark.parametrize("outline", ["ellipse", "box", "lug"])
-def test_two_levels_from_a_narrow_arc(rng, outline):
-    truth, operator = 3 * perforated(outline), Radon((64, 64), np.linspace(-30, 30, 31))
-    data = operator(truth) + rng.normal(0, 0.3, operator.range_shape)
-    result = ipotts.reconstruct(data, operator, n_levels=2, bounds=(0, None))
+def test_two_levels_from_a_narrow_arc(outline):
+    operator = Radon((64, 64), np.linspace(-30, 30, 31))
+    truth, data = simulate(3 * perforated(outline, 256), operator, noise=0.3)
+    result = ipotts.reconstruct(data, operator, n_levels=2, bounds=(0, None), restore=True)
     np.testing.assert_allclose(result.levels, [0, 3], atol=0.05)
-    assert np.mean(np.abs(result.image - truth) > 1) < 0.01
+    assert np.mean(np.abs(result.restored - truth) > 1) < 0.01
 
 
 @pytest.mark.parametrize("known", [False, True])
 @pytest.mark.parametrize("kind", ["blur", "scan"])
-def test_three_levels(rng, kind, known):
-    truth = perforated("box") * np.where(coordinates((64, 64))[0] > 0.1, 5, 2) - 1
+def test_three_levels(kind, known):
+    scene = perforated("box", 256) * np.where(coordinates((256, 256))[0] > 0.1, 5, 2) - 1
     operator = (
         Blur.gaussian((64, 64), 1.5) if kind == "blur" else Radon((64, 64), range(0, 180, 20))
     )
-    data = operator(truth) + rng.normal(0, 0.1, operator.range_shape)
+    truth, data = simulate(scene, operator, noise=0.1)
     result = ipotts.reconstruct(
-        data, operator, **{"levels": [4, -1, 1]} if known else {"n_levels": 3}
+        data, operator, restore=True, **{"levels": [4, -1, 1]} if known else {"n_levels": 3}
     )
     np.testing.assert_allclose(np.unique(result.image), [-1, 1, 4], atol=0 if known else 0.03)
-    assert np.mean(np.abs(result.image - truth) > 0.5) < 0.005
+    # Partly covered pixels lie between the levels, so wrong means off by half the least contrast.
+    assert np.mean(np.abs(result.restored - truth) > 1) < 0.005
 
 
 def test_a_lowest_level_above_the_bound_is_kept():
@@ -162,12 +164,10 @@ def test_a_measured_scan_from_thirty_degrees(data_dir):
 
 
 def test_pores_finer_than_the_coarse_grid(rng):
-    shape = (168, 168)
-    solid = ndimage.gaussian_filter(rng.normal(size=shape), 1.0) > 0
-    truth, operator = (
-        1.0 * solid * (np.hypot(*coordinates(shape)) < 0.9),
-        Radon(shape, range(0, 180, 2)),
-    )
-    data = operator(truth) + rng.normal(0, 0.3, operator.range_shape)
-    result = ipotts.reconstruct(data, operator, n_levels=2, bounds=(0, None), effort="fast")
-    assert np.mean(np.abs(result.image - truth) > 0.05) < 0.005
+    fine, operator = (336, 336), Radon((168, 168), range(0, 180, 2))
+    solid = ndimage.gaussian_filter(rng.normal(size=fine), 2.0) > 0
+    truth, data = simulate(solid * (np.hypot(*coordinates(fine)) < 0.9), operator, noise=0.3)
+    options = {"n_levels": 2, "bounds": (0, None), "effort": "fast", "restore": True}
+    result = ipotts.reconstruct(data, operator, **options)
+    # Partly covered pixels lie between the levels, so wrong means off by half the contrast.
+    assert np.mean(np.abs(result.restored - truth) > 0.5) < 0.001
