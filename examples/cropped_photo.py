@@ -3,25 +3,22 @@
 import numpy as np
 from _options import parse
 from _panels import save_panels
-from scipy.ndimage import convolve
 from skimage import data, exposure, metrics, transform
 
 import ipotts
 from ipotts.operators import Blur
 
 options = parse()
-size = 64 if options.small else 256
-scene = exposure.rescale_intensity(transform.resize(data.brick()[256:, :256], (size, size)))
-frame = np.s_[size // 8 : -size // 8, size // 8 : -size // 8]
-truth = scene[frame]
-psf = Blur.motion(truth.shape, length=size / 8, angle=20).psf
-# Blurring before cropping lets light from outside the frame fall into it, as in a camera.
-photo = convolve(scene, psf)[frame] + np.random.default_rng(0).normal(0, 0.005, truth.shape)
+size = 48 if options.small else 168
+blur = Blur.motion((size, size), length=size / 6, angle=20, boundary="unknown")
+# The scene is twice as fine as the pixels, and larger than the frame: its light falls into it.
+scene = transform.resize(data.brick()[112:, :400], np.multiply(2, blur.domain_shape))
+whole, photo = ipotts.phantoms.simulate(exposure.rescale_intensity(scene), blur, noise=0.005)
+truth = blur.crop(whole)
 
 panels = {"the scene in the frame": truth, "blurred and noisy": photo}
 for boundary in ("reflect", "unknown"):
-    blur = Blur(photo.shape, psf, boundary=boundary)
-    image = blur.crop(ipotts.reconstruct(photo, blur, gamma=0.001, bounds=(0, 1)).image)
+    image = ipotts.deblur(photo, blur.psf, boundary=boundary, bounds=(0, 1)).restored
     title = f'boundary="{boundary}", PSNR {metrics.peak_signal_noise_ratio(truth, image):.1f} dB'
     print(title)
     panels[title] = image

@@ -1,6 +1,5 @@
 """Deblur and segment a colour photograph at once, by each of the three methods."""
 
-import numpy as np
 from _options import parse
 from _panels import save_panels
 from skimage import data, transform
@@ -10,10 +9,9 @@ from ipotts.operators import Blur
 
 options = parse()
 size = 48 if options.small else 192
-photo = transform.resize(data.astronaut()[:384, 32:416], (size, size))
+photo = transform.resize(data.astronaut()[:384, 32:416], (2 * size, 2 * size))
 blur = Blur.gaussian((size, size), sigma=size / 96)
-blurred = np.dstack([blur(photo[..., channel]) for channel in range(3)])
-blurred += np.random.default_rng(0).normal(0, 0.02, blurred.shape)
+_, blurred = ipotts.phantoms.simulate(photo, blur, noise=0.02)
 
 panels = {"blurred and noisy": blurred}
 for method in ("multiplier", "continuation", "penalty"):

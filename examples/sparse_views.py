@@ -1,4 +1,4 @@
-"""Reconstruct a head phantom from 25 noisy views, and from seven without noise."""
+"""Reconstruct a head phantom from 25 noisy views, and recover it exactly from seven."""
 
 import numpy as np
 from _options import parse
@@ -9,19 +9,29 @@ import ipotts
 from ipotts.operators import Radon
 
 options = parse()
-truth = ipotts.phantoms.shepp_logan(48 if options.small else 256)
-rng = np.random.default_rng(0)
-# Seven views need the slow schedule.
-cases = [(25, 0.01, {}), (7, 0.0, {"gamma": 0.04, "effort": "high"})]
-
+size = 48 if options.small else 256
 panels = {}
-for views, noise, settings in cases:
-    radon = Radon(truth.shape, np.linspace(0, 180, views, endpoint=False))
-    sinogram = radon(truth)
-    sinogram += rng.normal(0, noise * sinogram.max(), sinogram.shape)
-    result = ipotts.reconstruct(sinogram, radon, bounds=(0, None), **settings)
-    print(f"{views} views: {result}")
-    panels[f"phantom\n{views} views, {noise:.0%} noise"] = truth
-    for name, image in [("filtered back-projection", radon.fbp(sinogram)), ("Potts", result.image)]:
-        panels[f"{name}\nPSNR {peak_signal_noise_ratio(truth, image):.1f} dB"] = image
+
+
+def compare(title: str, truth: np.ndarray, projected: np.ndarray, potts: np.ndarray) -> None:
+    panels[title] = truth
+    for name, image in [("filtered back-projection", projected), ("Potts", potts)]:
+        score = f"PSNR {peak_signal_noise_ratio(truth, image):.1f} dB"
+        print(f"{title}, {name}: {score}".replace("\n", ", "))
+        panels[f"{name}\n{score}"] = image
+
+
+radon = Radon((size, size), np.linspace(0, 180, 25, endpoint=False))
+truth, sinogram = ipotts.phantoms.simulate(ipotts.phantoms.shepp_logan(4 * size), radon)
+sinogram += np.random.default_rng(0).normal(0, 0.01 * sinogram.max(), sinogram.shape)
+result = ipotts.reconstruct(sinogram, radon, restore=True, bounds=(0, None))
+compare("finer than the pixels\n25 views, 1% noise", truth, radon.fbp(sinogram), result.restored)
+
+# The papers' experiment on exact recovery. The phantom is drawn on the very grid that is solved
+# on, so this tests the minimizer, and says nothing about real scans. It needs the slow schedule.
+radon = Radon((size, size), np.linspace(0, 180, 7, endpoint=False))
+truth = ipotts.phantoms.shepp_logan(size)
+sinogram = radon(truth)
+result = ipotts.reconstruct(sinogram, radon, gamma=0.04, effort="high", bounds=(0, None))
+compare("drawn on the pixel grid\n7 views, no noise", truth, radon.fbp(sinogram), result.image)
 save_panels(options.figure, panels, columns=3)

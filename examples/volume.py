@@ -8,7 +8,7 @@ import ipotts
 
 options = parse()
 size = 16 if options.small else 96
-truth = ipotts.phantoms.random_shapes((size // 2, size, size), n_shapes=12, seed=1)
+truth = ipotts.phantoms.random_shapes((size // 2, size, size), n_shapes=12, seed=1, oversample=3)
 noisy = truth + np.random.default_rng(0).normal(0, 0.15, truth.shape)
 
 whole = ipotts.segment(noisy, spacing=(2, 1, 1))

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from skimage.metrics import structural_similarity
 
+from ipotts import phantoms
 from ipotts.operators import Blur, Operator, Radon
 
 
 class Case(NamedTuple):
-    truth: np.ndarray  # from 0 to 1
+    truth: np.ndarray  # from 0 to 1; the scene's mean over each pixel
     operator: Operator
     data: np.ndarray
     noise: float
@@ -21,13 +22,17 @@ class Case(NamedTuple):
         return float(structural_similarity(image.astype(float), self.truth, data_range=1))
 
 
-def simulate(truth: np.ndarray, kind: str, noise: float) -> Case:
-    """`kind` is "Gaussian" (3 pixels), "motion" (31 pixels at 30°) or a number of views."""
+def simulate(scene: np.ndarray, size: int, kind: str, noise: float) -> Case:
+    """Measure a `scene` that is finer than the `size`² pixels that are solved for.
+
+    `kind` is "Gaussian" (3 pixels), "motion" (31 pixels at 30°) or a number of views.
+    """
+    shape = size, size
     if kind == "Gaussian":
-        operator: Operator = Blur.gaussian(truth.shape, 3.0)
+        operator: Operator = Blur.gaussian(shape, 3.0)
     elif kind == "motion":
-        operator = Blur.motion(truth.shape, 31, 30)
+        operator = Blur.motion(shape, 31, 30)
     else:
-        operator = Radon(truth.shape, np.linspace(0, 180, int(kind.split()[0]), endpoint=False))
-    data = operator(truth) + np.random.default_rng(0).normal(0, noise, operator.range_shape)
+        operator = Radon(shape, np.linspace(0, 180, int(kind.split()[0]), endpoint=False))
+    truth, data = phantoms.simulate(scene, operator, noise=noise)
     return Case(truth, operator, data, noise)

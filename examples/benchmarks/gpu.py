@@ -9,7 +9,7 @@ import numpy as np
 from _measure import print_table, timed
 
 import ipotts
-from ipotts.operators import Blur, FanBeam, Operator, Radon
+from ipotts.operators import Blur, FanBeam, Identity, Operator, Radon
 from ipotts.runtime.arrays import to_host
 from ipotts.runtime.device import NoDeviceError, require_cupy
 from ipotts.runtime.threads import available_cores
@@ -33,14 +33,16 @@ def cases(size: int) -> Iterator[Case]:
     def energy(op: Operator, gamma: float, data: Any) -> float:
         return ipotts.reconstruct(data, op, gamma).energy
 
-    image = ipotts.phantoms.shepp_logan(size).astype(np.float32)
+    scene = ipotts.phantoms.shepp_logan(2 * size).astype(np.float32)
+    image = ipotts.phantoms.simulate(scene, Identity((size, size)))[0]
     many, few = (np.linspace(0, 180, n, endpoint=False) for n in (size, 25))
     blur, radon = Blur.gaussian(image.shape, size / 100), Radon(image.shape, few)
+    blurred, sinogram = (ipotts.phantoms.simulate(scene, op)[1] for op in (blur, radon))
     for op in (Radon(image.shape, many), fan_beam(size, 2 * many), blur):
         yield f"{type(op).__name__} and its adjoint", partial(there_and_back, op), noisy(image, 0.1)
     yield "segment", lambda data: ipotts.segment(data, 0.1).energy, noisy(image, 0.1)
-    yield "reconstruct, blur", partial(energy, blur, 0.01), noisy(blur(image), 0.03)
-    yield "reconstruct, 25 views", partial(energy, radon, 3.0), noisy(radon(image), 0.7)
+    yield "reconstruct, blur", partial(energy, blur, 0.01), noisy(blurred, 0.03)
+    yield "reconstruct, 25 views", partial(energy, radon, 3.0), noisy(sinogram, 0.7)
 
 
 def compare(cupy: Any, sizes: list[int], repeats: int) -> Iterator[list[object]]:

@@ -9,13 +9,13 @@ from _measure import peak_bytes, print_table, timed
 
 import ipotts
 from ipotts.operators import Blur, Identity, Radon
-from ipotts.phantoms import random_shapes
+from ipotts.phantoms import random_shapes, simulate
 
 Work = Callable[..., ipotts.Result]
 
 
 def job(kind: str, size: int, ndim: int, channels: int | None) -> Work:
-    """One scene at any size, in single precision."""
+    """One scene at any size, drawn twice as fine as the pixels, in single precision."""
     shape = (size,) * ndim
     operator, noise, gamma = {
         "segmentation": lambda: (Identity(shape), 0.1, 0.1),
@@ -23,9 +23,8 @@ def job(kind: str, size: int, ndim: int, channels: int | None) -> Work:
         "deblurring": lambda: (Blur.gaussian(shape, 3.0), 0.03, 0.01),
         "60 views": lambda: (Radon(shape, np.arange(60) * 3.0), 1.0, 10.0),
     }[kind]()
-    truth = random_shapes(shape, channels=channels or 1)
-    data = np.stack([operator(channel) for channel in np.moveaxis(truth, -1, 0)])
-    data = (data + np.random.default_rng(0).normal(0, noise, data.shape)).astype(np.float32)
+    scene = random_shapes((2 * size,) * ndim, channels=channels or 1).astype(np.float32)
+    data = np.moveaxis(simulate(scene, operator, noise=noise)[1], -1, 0).copy()
     return partial(ipotts.reconstruct, data, operator, gamma, channel_axis=0)
 
 

@@ -18,12 +18,12 @@ from ipotts.operators import Radon
 
 def write_scan(path: Path, n_slices: int, size: int) -> None:
     radon = Radon((size, size), np.linspace(0, 180, 25, endpoint=False))
-    rng = np.random.default_rng(0)
     with h5py.File(path, "w") as file:
         file["exchange/theta"] = radon.angles
         data = file.create_dataset("exchange/data", (25, n_slices, size), np.float32)
         for row in range(n_slices):
-            data[:, row] = rng.normal(radon(phantoms.random_shapes(size, seed=row)), 0.3)
+            scene = phantoms.random_shapes(4 * size, seed=row)
+            data[:, row] = phantoms.simulate(scene, radon, noise=0.3, seed=row)[1]
 
 
 def measure(scan: Path, n_slices: int, workers: int) -> tuple[float, int]:

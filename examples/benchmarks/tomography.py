@@ -5,18 +5,20 @@ from collections.abc import Iterator
 from functools import partial
 
 import astra
-from _cases import simulate
+import numpy as np
+from _cases import Case, simulate
 from _measure import print_table, timed
 from _peers import astra_projector, sirt, total_variation
 
 import ipotts
+from ipotts.operators import Radon
 from ipotts.phantoms import shepp_logan
 from ipotts.runtime.threads import available_cores, using_workers
 
 
 def projections(size: int) -> Iterator[list[str]]:
     """On a noisy image, since flat regions could be cheaper."""
-    case = simulate(shepp_logan(size), "25 views", 0.7)
+    case = simulate(shepp_logan(4 * size), size, "25 views", 0.7)
     image, sinogram = case.operator.fbp(case.data).astype("f4"), case.data.astype("f4")
     with astra_projector(case.operator) as projector, using_workers(1):
         peer = astra.OpTomo(projector)
@@ -29,10 +31,11 @@ def projections(size: int) -> Iterator[list[str]]:
 
 
 def reconstructions(size: int) -> Iterator[list[str]]:
-    case = simulate(shepp_logan(size), "25 views", 0.7)
+    case = simulate(shepp_logan(4 * size), size, "25 views", 0.7)
     arguments = case.data, case.operator
-    best = max([2, 4, 8, 16], key=lambda w: case.psnr(total_variation(*arguments, w, 2000)))
+    best = max([1, 2, 4, 8, 16], key=lambda w: case.psnr(total_variation(*arguments, w, 2000)))
     peer = timed(partial(sirt, *arguments), 2)[0]
+    restore = partial(ipotts.reconstruct, *arguments, restore=True)
     for name, threads, work in [
         ("SIRT, 200 iterations", 1, partial(sirt, *arguments)),
         (
@@ -40,9 +43,9 @@ def reconstructions(size: int) -> Iterator[list[str]]:
             1,
             lambda: total_variation(*arguments, best, 2000),
         ),
-        ("ipotts", available_cores(), lambda: ipotts.reconstruct(*arguments).image),
-        ("ipotts", 1, lambda: ipotts.reconstruct(*arguments).image),
-        ("ipotts, gamma 5", available_cores(), lambda: ipotts.reconstruct(*arguments, 5).image),
+        ("ipotts", available_cores(), lambda: restore().restored),
+        ("ipotts", 1, lambda: restore().restored),
+        ("ipotts, not restored", available_cores(), lambda: ipotts.reconstruct(*arguments).image),
     ]:
         with using_workers(threads):
             seconds, image = timed(work, 2, warm=name == "ipotts")
@@ -51,7 +54,9 @@ def reconstructions(size: int) -> Iterator[list[str]]:
 
 
 def seven_views(size: int) -> Iterator[list[str]]:
-    case = simulate(shepp_logan(size), "7 views", 0)
+    """The papers' experiment on exact recovery, whose phantom is drawn on the pixel grid."""
+    truth, radon = shepp_logan(size), Radon((size, size), np.arange(7) * 180 / 7)
+    case = Case(truth, radon, radon(truth), 0)
     peer, image = timed(partial(sirt, case.data, case.operator), 2)
     yield ["SIRT, 200 iterations", "1", f"{peer:.2f}", "1.0", f"{case.psnr(image):.1f}"]
     work = partial(ipotts.reconstruct, case.data, case.operator, 0.04, effort="high")
@@ -73,7 +78,7 @@ def main(small: bool = False) -> None:
         reconstructions(size),
     )
     print_table(
-        f"Shepp-Logan ({size}², 7 views, no noise)",
+        f"Exact recovery of a phantom drawn on the pixel grid ({size}², 7 views, no noise)",
         ["method", "threads", "seconds", "times SIRT's time", "PSNR"],
         seven_views(size),
     )

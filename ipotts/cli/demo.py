@@ -14,6 +14,7 @@ _FIGURE = Path("ipotts-demo.png")
 
 @click.command()
 @options.outputs
+@options.restored_outputs
 @click.option("--size", type=click.IntRange(min=16), help="The phantom's width; 256 by default.")
 @click.option("--views", type=types.COUNT, help="The number of views; 25 by default.")
 @click.option(
@@ -27,7 +28,7 @@ def demo(**flags: Any) -> None:
     """Scan a phantom from few noisy views and reconstruct it.
 
     It needs no files. The figure, ipotts-demo.png unless --figure names another, shows the
-    phantom, filtered back-projection and the Potts result.
+    phantom, filtered back-projection and the restored Potts result.
     """
     from ipotts.workflows.demo import TITLES, run_demo, score_text
 

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 TITLES = {"fbp": "Filtered back-projection", "potts": "Potts"}
+_FINENESS = 4  # of the phantom over the pixels, so that its edges run through them
 
 
 def run_demo(
@@ -26,17 +27,17 @@ def run_demo(
     """Simulate the scan, reconstruct it in both ways, and report how close each comes."""
     reporter = request.reporter
     request.outputs.check_shape((size, size), None)
-    truth = phantoms.shepp_logan(size).astype(np.float32)
-    radon = Radon(truth.shape, np.linspace(0, 180, views, endpoint=False))
+    scene = phantoms.shepp_logan(_FINENESS * size).astype(np.float32)
+    radon = Radon((size, size), np.linspace(0, 180, views, endpoint=False))
     reporter.say(f"scanning a {size} x {size} phantom from {views} views with {noise:.1%} noise")
     with using_workers(settings.get("workers")):
-        sinogram = radon(truth)
+        truth, sinogram = phantoms.simulate(scene, radon)
         sinogram += np.random.default_rng(0).normal(0, noise * sinogram.max(), sinogram.shape)
         images = {"fbp": radon.fbp(sinogram)}
-    result = on_host(
-        api.reconstruct(sinogram, radon, bounds=(0, None), progress=reporter.progress, **settings)
-    )
-    images["potts"] = result.image
+    settings |= {"restore": True, "bounds": (0, None)}
+    result = on_host(api.reconstruct(sinogram, radon, progress=reporter.progress, **settings))
+    assert result.restored is not None
+    images["potts"] = result.restored
     with np.errstate(divide="ignore"):  # an exact result has an infinite PSNR
         merits = {
             name: {
