@@ -78,11 +78,17 @@ CHOICES = {
 
 
 def choose_for_all(settings: Settings, trials: Callable[[], Sequence[Result]]) -> dict[str, Any]:
-    """Gamma, and all else that `settings` leave open. `trials` solves a few slices, if needed."""
+    """Gamma, a restoration's weights, and all that is left open. `trials` solves a few slices."""
     left_open = _left_open(settings)
     results = trials() if left_open else ()
     pooled = {name: choice.pool(results, settings) for name, choice in left_open.items()}
-    return {"gamma": settings.get("gamma")} | pooled
+    chosen = {"gamma": settings.get("gamma")} | pooled
+    if isinstance(weights := chosen.get("restore", settings.get("restore")), Mapping):
+        # A `fitted` that was given holds more than the weights, and JSON takes only plain numbers.
+        chosen["restore"] = {
+            k: np.asarray(weights[k]).tolist() for k in Choices._fields if k in weights
+        }
+    return chosen
 
 
 def with_choices(settings: Settings, chosen: Settings) -> dict[str, Any]:

@@ -158,3 +158,9 @@ def test_lazy_stack_of_restored_slices(sinograms):
 def test_a_stack_that_is_all_blank():
     result = ipotts.tomo(np.zeros((2, *RADON.range_shape)), **TOMO)
     assert not result.restored.any() and result.n_segments == 2
+
+
+def test_weights_that_a_stack_was_given_can_be_passed_on(sinograms):
+    given = WEIGHTS | {"finer_scenes": np.int64(0), "shading": np.ones((2, 2))}
+    result = ipotts.tomo(sinograms, gamma=0.1, restore=given, restored="r.npy", **TOMO)
+    assert {name: result.fitted[name] for name in WEIGHTS} == WEIGHTS
