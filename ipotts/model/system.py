@@ -11,6 +11,10 @@ from ipotts.runtime.arrays import Array, ConstantArray, namespace, on_device, to
 
 Map = Callable[[Array], Array]
 
+# Of the typical weight. The preconditioner makes up for weights down to about this. With less it
+# overshoots where the shift outweighs the data, and with more the faint data converge slowly.
+_WEIGHT_FLOOR = 0.1
+
 
 class System:
     """B = √weights · A, from images of `shape`, (C, *grid), to data, (K, *range_shape).
@@ -104,9 +108,8 @@ class System:
     @cached_property
     def _inverse_roots(self) -> ConstantArray:
         assert self.weights is not None
-        return ConstantArray(
-            (self.weights > 0) / np.sqrt(np.maximum(self.weights, self._typical_weight))
-        )
+        lifted = (self.weights + _WEIGHT_FLOOR * self._typical_weight) / (1 + _WEIGHT_FLOOR)
+        return ConstantArray((self.weights > 0) / np.sqrt(lifted))
 
 
 def _each(function: Map, stack: Array) -> Array:
