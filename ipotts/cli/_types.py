@@ -28,6 +28,7 @@ class Parsed(click.ParamType):
 
 ANGLES = Parsed(parsing.ANGLES)
 BOUNDS = Parsed(parsing.BOUNDS)
+CENTER = Parsed(parsing.CENTER)
 CHANNEL_AXIS = Parsed(parsing.CHANNEL_AXIS)
 CORRECTION = Parsed(parsing.CORRECTION)
 FRAMES = Parsed(parsing.FRAMES)

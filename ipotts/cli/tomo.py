@@ -43,16 +43,34 @@ _preparation = options.combined(
     click.option(
         "--log/--no-log", default=None, help="Take the logarithm; by default, of counts only."
     ),
-    click.option("--dead-bins/--no-dead-bins", default=None, help="Ignore stuck bins (default)."),
+    click.option("--dead-bins/--no-dead-bins", default=None, help="Ignore faulty bins (default)."),
+    click.option("--zingers/--no-zingers", default=None, help="Ignore stray rays (default)."),
     click.option("--stripes", is_flag=True, help="Remove stripes, which would become rings."),
     click.option("--air", type=types.CORRECTION, help="The level to subtract; auto by default."),
     click.option(
+        "--count-weights/--no-count-weights",
+        default=None,
+        help="Trust dark rays less, in proportion to their counts (default).",
+    ),
+    click.option("--align", is_flag=True, help="Find each view's shift, and undo it."),
+    click.option(
         "--center",
-        type=types.NUMBER_OR_AUTO,
-        help="The bin, from 0, that the axis projects onto; the middle by default.",
+        type=types.CENTER,
+        help="The bin, from 0, that the axis projects onto; by default found from the views.",
     ),
     click.option(
         "--hardening", type=types.CORRECTION, help="c or c,d in p + c p^2 + d p^3; auto by default."
+    ),
+    click.option("--blur", type=types.CORRECTION, help="The detector's, in bins; auto by default."),
+    click.option(
+        "--extend/--no-extend",
+        default=None,
+        help="Solve beyond the image where the object reaches further (default).",
+    ),
+    click.option(
+        "--check/--no-check",
+        default=None,
+        help="Warn of views that disagree (default).",
     ),
 )
 
@@ -76,7 +94,7 @@ def tomo(**flags: Any) -> None:
     \b
     Examples:
       ipotts tomo scan.mat -o slice.tif --n-levels 2 --size 512
-      ipotts tomo sino.tif --angles 0:180 --center auto -o slice.tif
+      ipotts tomo sino.tif --angles 0:180 --views ::6 -o slice.tif
     """
     from ipotts.workflows.tomo import run_tomo
 

@@ -1,101 +1,121 @@
-"""Find the bin onto which the rotation axis projects."""
+"""Find the bin onto which the rotation axis projects.
+
+A first guess comes from the views' centroids, from opposite rays, or from trying places along the
+detector. It is then refined against a reconstruction, on ever finer bins.
+"""
+
+from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, map_coordinates
 
+from ipotts.estimate.unknowns import fit_unknowns
+from ipotts.scans.arcs import NARROW_ARC, NEARLY_FULL_TURN, NEARLY_HALF_TURN, leverage, sinusoids
 from ipotts.scans.geometry import Geometry
+from ipotts.scans.opposites import Opposites
+from ipotts.scans.rays import Rays
+from ipotts.scans.sketch import MOST_VIEWS, Sketch
 
-_WORST_ERROR = 0.5  # bins; a vaguer estimate is no better than the middle
-_WIDEST_STEP = 3.0  # degrees; wider gaps between views are not interpolated
-_MOST_VIEWS = 48  # that are compared with their opposites
-_LEAST_OVERLAP = 0.1  # of the detector, between a view and its mirror image
+# Bins across the field of view: to try places, to come near, and to finish. Finer ones cost with
+# their square, and moved the centre of measured scans by about a tenth of a bin.
+_SEARCH_BINS, _COARSE_BINS, _FINE_BINS = 32, 128, 340
+_REACH, _TOLERANCE = 1.5, 0.04  # of the fit, in its own bins
+_CLEAR_GAIN = 1.0  # of the misfit: what a centre must save in weak data to be believed
+_PAIRED = 0.25  # of the views; if fewer have an opposite, one bad view could decide
+_GAIN, _CUT_GAIN = 3.0, 20.0  # of the first step; an image absorbs more of a cut object's error
+_FEW_VIEWS = 15  # with fewer, an object wider than the detector fits many centres
+_MOST_PLAY = 0.1  # of the detector; a centre that can move further is not in the data
 
 
-def find_center(sinogram: np.ndarray, geometry: Geometry, is_whole: bool) -> float | None:
-    """The centre to a fraction of a bin, or None if these views do not determine it.
+def find_center(rays: Rays, bins: int = _FINE_BINS) -> float | None:
+    """The centre to a fraction of a bin, or None if these views do not show it.
 
-    `is_whole` says that the object stays on the detector in all views.
+    On a narrow arc, a change of the object's shape imitates any centre.
     """
-    opposites = _Opposites(sinogram, geometry)
-    if is_whole and opposites.share < 0.25:
-        center = center_of_centroids(sinogram, geometry)
-        if center is not None:
-            return center
-    return opposites.best_center() if opposites.share else None
-
-
-def center_of_centroids(sinogram: np.ndarray, geometry: Geometry) -> float | None:
-    """The views' centroids run on a sinusoid about the axis; a fan adds its second harmonic."""
-    mass = sinogram.sum(axis=1)
-    if (mass <= 0).any():
+    weakness = leverage(rays.geometry.angles)
+    if weakness > NARROW_ARC or rays.geometry.n_detectors < 8 or not np.ptp(rays.values):
         return None
-    centroids = sinogram @ np.arange(sinogram.shape[1]) / mass
-    orders = [1] if geometry.source_distance is None else [1, 2]
-    phases = np.outer(np.deg2rad(geometry.angles), orders)
-    design = np.column_stack([np.ones(len(mass)), np.cos(phases), np.sin(phases)])
-    fit, misfit, rank, _ = np.linalg.lstsq(design, centroids)
+    # Opposite rays need no model of what lies outside the field of view.
+    opposites = Opposites(rays.values, rays.geometry)
+    if not rays.is_whole and opposites.share >= _PAIRED and (center := opposites.best_center()):
+        return center
+    few = rays.of_views(rays.spread(MOST_VIEWS))
+    center, play = refine_center(few.about(guess_center(rays)), _COARSE_BINS)
+    if play > _MOST_PLAY * rays.geometry.n_detectors:
+        return None
+    is_weak = weakness > NEARLY_HALF_TURN or (len(rays.values) < _FEW_VIEWS and not rays.is_whole)
+    if is_weak and not _is_clearly_better(few, center):
+        return None
+    found = few.about(center)
+    if found.factor_for(bins) < found.factor_for(_COARSE_BINS):
+        center = refine_center(found, bins, rounds=3)[0]
+    return center
+
+
+def guess_center(rays: Rays) -> float:
+    """A centre that is near enough to be refined."""
+    center = center_of_centroids(rays.values, rays.geometry) if rays.is_whole else None
+    if center is None:
+        center = Opposites(rays.values, rays.geometry).best_center()
+    if center is None:
+        center = _best_place(rays.of_views(rays.spread(MOST_VIEWS)))
+    return center
+
+
+def refine_center(rays: Rays, bins: int, rounds: int = 6) -> tuple[float, float]:
+    """From the centre of `rays`, on at most so many bins. Also returns its `Fit.play`."""
+    factor = rays.factor_for(bins)
+    coarse = rays.binned(factor)
+    sketch = Sketch(coarse, is_local=not rays.is_whole)
+    fit = fit_unknowns(
+        lambda center: sketch.problem(coarse.about(float(center))),
+        sketch.solve,
+        coarse.center,
+        reach=_REACH,
+        tolerance=_TOLERANCE,
+        rounds=rounds,
+        gain=_GAIN if rays.is_whole else _CUT_GAIN,
+    )
+    return rays.about((float(fit.unknowns) + 0.5) * factor - 0.5).center, factor * float(fit.play)
+
+
+def centroids(sinogram: np.ndarray) -> np.ndarray | None:
+    """The bin at each view's centre of mass, or None if a view has no mass."""
+    mass = sinogram.sum(axis=1)
+    return sinogram @ np.arange(sinogram.shape[1]) / mass if (mass > 0).all() else None
+
+
+def center_of_centroids(
+    sinogram: np.ndarray, geometry: Geometry, worst_error: float = np.inf
+) -> float | None:
+    """The centroids of a whole object run on a sinusoid about the axis."""
+    if (places := centroids(sinogram)) is None:
+        return None
+    design = sinusoids(geometry.angles)
+    fit, misfit, rank, _ = np.linalg.lstsq(design, places)
     if rank < design.shape[1] or not misfit.size:
         return None
     # The misfit is mostly systematic, so more views are not counted as making it smaller.
     error = np.sqrt(misfit[0] * np.sum(np.linalg.pinv(design)[0] ** 2))
-    return float(fit[0]) if error <= _WORST_ERROR and 0 <= fit[0] < sinogram.shape[1] - 1 else None
+    return float(fit[0]) if error <= worst_error and 0 <= fit[0] < sinogram.shape[1] - 1 else None
 
 
-class _Opposites:
-    """Compares rays with the same lines measured from the other side.
+def _best_place(rays: Rays) -> float:
+    """The best of some centres. Only more than half a turn can have its axis near an end."""
+    bins = rays.geometry.n_detectors
+    middle = replace(rays.about((bins - 1) / 2), is_whole=False)
+    factor = middle.factor_for(_SEARCH_BINS)
+    coarse = middle.binned(factor)
+    share = 0.45 if leverage(rays.geometry.angles) < NEARLY_FULL_TURN else 0.25
+    steps = int(share * coarse.geometry.n_detectors / _REACH)
+    places = coarse.center + _REACH * np.arange(-steps, steps + 1)
+    sketch = Sketch(coarse.about(places[0]), is_local=True)
+    costs = [sketch.draw(coarse.about(place)).cost for place in places]
+    return float((places[np.argmin(costs)] + 0.5) * factor - 0.5)
 
-    Attributes:
-        share: Of the views, those whose central ray was measured twice.
-    """
 
-    def __init__(self, sinogram: np.ndarray, geometry: Geometry) -> None:
-        self.geometry = geometry
-        self.angles, first = np.unique(np.round(geometry.angles % 360, 6) % 360, return_index=True)
-        # Smoothing keeps interpolation, which averages noise, from favouring half bins.
-        self.views = gaussian_filter1d(sinogram[first], 1.5, axis=1, mode="nearest")
-        gaps = np.diff(self.angles, append=self.angles[0] + 360)
-        self.reach = 1.01 * min(float(np.median(gaps)), _WIDEST_STEP)
-        paired = np.flatnonzero(self._locate(self.angles + 180)[3])
-        self.share = len(paired) / len(self.angles)
-        self.chosen = paired[:: -(-len(paired) // _MOST_VIEWS) or 1]
-
-    def best_center(self) -> float | None:
-        from scipy.optimize import minimize_scalar  # slow to import, and seldom needed
-
-        bins = self.geometry.n_detectors
-        margin = max(2.0, _LEAST_OVERLAP * bins / 2)
-        grid = np.arange(margin, bins - 1 - margin, max(1.0, bins / 512))
-        mismatch = np.array([self._mismatch(center) for center in grid])
-        if len(grid) < 3 or not 0 < (best := int(mismatch.argmin())) < len(grid) - 1:
-            return None
-        if mismatch[best] > 0.5:  # unrelated rays give 1
-            return None
-        return float(minimize_scalar(self._mismatch, bounds=grid[[best - 1, best + 1]]).x)
-
-    def _locate(self, angles: np.ndarray) -> tuple[np.ndarray, ...]:
-        """The two nearest views, the share of the second, and whether they are near enough."""
-        count = len(self.angles)
-        around = np.searchsorted(self.angles, angles % 360)[..., None] + np.arange(-2, 2)
-        offsets = (self.angles[around % count] - angles[..., None] + 180) % 360 - 180
-        order = np.argsort(np.abs(offsets), axis=-1)[..., :2]
-        first, second = np.moveaxis(np.take_along_axis(around, order, -1) % count, -1, 0)
-        near, far = np.moveaxis(np.take_along_axis(offsets, order, -1), -1, 0)
-        usable = (np.abs(far) <= 2 * self.reach) & (far != near)
-        share = np.divide(near, near - far, out=np.zeros_like(near), where=usable)
-        return first, second, share, np.abs(near) <= np.where(usable, self.reach, 0.1)
-
-    def _mismatch(self, center: float) -> float:
-        bins = np.arange(self.geometry.n_detectors)
-        bins = bins[np.abs(bins - center) <= min(center, bins[-1] - center)]
-        fan = self.geometry.fan_angles(center)[bins]
-        turns = 180 - 2 * (fan if fan.any() else fan[:1])
-        first, second, share, known = self._locate(self.angles[self.chosen, None] + turns)
-        mirrored = (
-            map_coordinates(self.views, np.broadcast_arrays(views, 2 * center - bins), order=1)
-            for views in (first, second)
-        )
-        other = (1 - share) * next(mirrored) + share * next(mirrored)
-        known = np.broadcast_to(known, other.shape)
-        own, other = self.views[self.chosen][:, bins][known], other[known]
-        spread = own.var() + other.var() if own.size > 4 else 0
-        return float(np.var(own - other) / spread) if spread > 0 else 1.0
+def _is_clearly_better(rays: Rays, center: float) -> bool:
+    factor = rays.factor_for(_COARSE_BINS)
+    moved = rays.about(center).binned(factor)
+    sketch = Sketch(moved, is_local=not rays.is_whole)
+    found = sketch.draw(moved)
+    return sketch.draw(rays.binned(factor)).cost - found.cost > _CLEAR_GAIN * found.misfit

@@ -1,11 +1,10 @@
-"""Undo what the detector did: its gain and offset, dead bins and stripes."""
+"""Undo what the detector did: its gain and offset, and dead bins."""
 
 import numpy as np
 from scipy.ndimage import median_filter
 
 from ipotts.scans.air import detector_ends
 
-_STRIPE_WINDOW = 9  # bins; removes stripes up to four wide, and as wide a ring around the axis
 _STUCK_CONTRAST = 0.1  # of the sinogram's range
 
 
@@ -45,12 +44,3 @@ def fill(values: np.ndarray, missing: np.ndarray) -> np.ndarray:
     for view in np.flatnonzero(empty):
         filled[view] = filled[measured[np.abs(measured - view).argmin()]]
     return filled
-
-
-def find_stripes(sinogram: np.ndarray) -> np.ndarray:
-    """Each bin's offset from its neighbours, as far as most views share it."""
-    # A median filter passes a slope unchanged, stripe and all, so take the trend out first.
-    slopes = np.diff(sinogram, axis=1, prepend=sinogram[:, :1])
-    bends = np.median(slopes - median_filter(slopes, (1, _STRIPE_WINDOW), mode="mirror"), axis=0)
-    profile = np.cumsum(bends)
-    return profile - median_filter(profile, _STRIPE_WINDOW, mode="mirror")

@@ -1,6 +1,6 @@
 """Where the rays of a scan run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -78,6 +78,13 @@ class Geometry:
             detector_distance=self.detector_distance,
             **common,
         )
+
+    def _in_bins(self) -> "Geometry":
+        """The same rays, with lengths in units of `bin_width`."""
+        names = "detector_spacing", "source_distance", "detector_distance"
+        lengths = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+        scaled = {name: length / self.bin_width for name, length in lengths.items()}
+        return replace(self, **scaled, unit=None)
 
     @property
     def _focal_bins(self) -> float:

@@ -16,6 +16,7 @@ from ipotts.model.neighborhood import make_neighborhood
 from ipotts.model.problem import Problem
 from ipotts.model.system import System
 from ipotts.scans.geometry import Geometry
+from ipotts.scans.rays import Rays
 from ipotts.solvers.start.calibration import Calibration
 from ipotts.solvers.start.pyramid import Pyramid
 
@@ -23,6 +24,11 @@ _MOST_VIEWS = 16  # few numbers are sought, so some of the views will do
 _STEPS = 400
 _CLOSE_FIT = 0.012  # of the longest path; with less, the outline is not doubted
 _CLEARLY_BETTER = 0.6  # a narrow arc always allows a slightly better fit with a dented outline
+# By how much hardening may change the longest path, as a share of it. The estimate cannot tell
+# less from none, and more is not physical.
+_CREDIBLE_HARDENING = (0.07, 2.0)
+_ONE_MATERIAL = 0.025  # the largest misfit, as a share of the longest path
+_WIDEST_FAN = 50  # degrees; in a wider one, the source lies inside the image that is fitted
 
 
 class HardeningFit(NamedTuple):
@@ -35,6 +41,25 @@ class HardeningFit(NamedTuple):
     hardening: tuple[float, float]
     strength: float
     misfit: float
+
+
+def find_hardening(rays: Rays, notes: list[str]) -> tuple[float, float]:
+    """The c and d that the views show, or zeros with a note on why there are none."""
+    values, geometry = rays.values, rays.geometry
+    if not rays.is_whole:
+        notes.append("left beam hardening alone, since the object reaches beyond the detector")
+        return 0.0, 0.0
+    if np.percentile(values, 99.5) <= 0 or np.abs(geometry.fan_angles(0)).max() > _WIDEST_FAN:
+        return 0.0, 0.0
+    found = fit_one_material(values, geometry)
+    least, most = _CREDIBLE_HARDENING
+    if found.misfit > _ONE_MATERIAL or found.strength > most:
+        notes.append("left beam hardening alone, since no object of one material fits these views")
+    elif found.strength < least:
+        notes.append("found no evidence of beam hardening")
+    else:
+        return found.hardening
+    return 0.0, 0.0
 
 
 def fit_one_material(sinogram: np.ndarray, geometry: Geometry) -> HardeningFit:

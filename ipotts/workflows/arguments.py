@@ -27,10 +27,11 @@ _FILES = {"source", "weights", "init", *OUTPUT_KINDS}
 _SYNTAX = {
     "angles": parsing.ANGLES,
     "bounds": parsing.BOUNDS,
+    "center": parsing.CENTER,
     "channel_axis": parsing.CHANNEL_AXIS,
+    "gamma": parsing.NUMBER_OR_AUTO,
     "psf": parsing.PSF,
-    **dict.fromkeys(("air", "hardening"), parsing.CORRECTION),
-    **dict.fromkeys(("center", "gamma"), parsing.NUMBER_OR_AUTO),
+    **dict.fromkeys(("air", "blur", "hardening"), parsing.CORRECTION),
     **dict.fromkeys(("flats", "darks"), parsing.FRAMES),
     **dict.fromkeys(("levels", "spacing"), parsing.NUMBERS),
     **dict.fromkeys(("slices", "views"), parsing.SELECTION),

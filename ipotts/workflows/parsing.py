@@ -118,6 +118,11 @@ NUMBER_OR_AUTO = Syntax(
     lambda text: "auto" if text.lower() == "auto" else _number(text, 0),
     "auto or a number that is not negative",
 )
+CENTER = Syntax(
+    "bin|auto|middle",
+    lambda text: text.lower() if text.lower() in ("auto", "middle") else _number(text, 0),
+    "auto, middle or a number that is not negative",
+)
 BOUNDS = Syntax("low:high", _bounds, "LOW:HIGH with LOW at most HIGH; either may be left out")
 SELECTION = Syntax("start:stop:step", _selection, "an index, or START:STOP:STEP as in Python")
 CHANNEL_AXIS = Syntax("axis|auto|none", _channel_axis, "auto, none or the number of an axis")

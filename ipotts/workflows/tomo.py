@@ -1,14 +1,12 @@
 """`ipotts.tomo`, and the work of `ipotts tomo`."""
 
 import math
-import warnings
-from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
-from ipotts import api, io
+from ipotts import io
 from ipotts.api._options import Gamma, MethodName
 from ipotts.api._restore import Restore
 from ipotts.io._fields import Frames
@@ -16,7 +14,6 @@ from ipotts.io._stored import shape_text
 from ipotts.results.result import Result
 from ipotts.runtime.device import Device
 from ipotts.solvers.loop import Effort, Method
-from ipotts.stack.engine import on_host
 from ipotts.stack.slices import Stack, upsampled
 from ipotts.workflows.arguments import (
     ArrayOrFile,
@@ -33,9 +30,15 @@ from ipotts.workflows.inputs.scale import Scale
 from ipotts.workflows.inputs.scans import READING, open_rows
 from ipotts.workflows.request import Outcome, Request, call_from_python, take
 from ipotts.workflows.restoration import settle_restore, upsample_factor
+from ipotts.workflows.scan_frames import aligned, warn_of_contradiction
+from ipotts.workflows.scan_slice import CORRECTIONS, applied, prepare_row, solve_row
+from ipotts.workflows.scan_stack import (
+    read_numbered,
+    shared_corrections,
+    solve_numbered,
+    stack_summary,
+)
 from ipotts.workflows.stacks import conclude_stack, refuse_stack_options, selected_slices
-
-_CORRECTIONS = ("log", "dead_bins", "stripes", "air", "center", "hardening")  # of `io.prepare`
 
 
 def tomo(
@@ -59,10 +62,16 @@ def tomo(
     detector_spacing: float | None = None,
     log: bool | Auto = "auto",
     dead_bins: bool = True,
+    zingers: bool = True,
     stripes: bool = False,
     air: float | Literal["auto", "none"] = "auto",
-    center: float | Auto | None = None,
+    count_weights: bool = True,
+    align: bool = False,
+    center: float | Literal["auto", "middle"] | None = None,
     hardening: float | tuple[float, float] | str = "auto",
+    blur: float | Literal["auto", "none"] = "auto",
+    extend: bool = True,
+    check: bool = True,
     gamma: Gamma = "auto",
     bounds: Bounds | None = None,
     levels: Numbers | None = None,
@@ -93,7 +102,7 @@ def tomo(
 
     The arguments are the command's flags, and also take their text, such as `views="::6"`. Those
     from `angles` to `detector_spacing` are described under `io.read_scan`, those from `log` to
-    `hardening` under `io.prepare`, and those from `gamma` to `device` under `reconstruct`.
+    `blur` under `io.prepare`, and those from `gamma` to `device` under `reconstruct`.
 
     Args:
         source: A path; a `Scan`, `Sinogram` or `Prepared`; or measurements in an `Image`, a
@@ -104,7 +113,11 @@ def tomo(
         pixel_size: By default the width of a bin at the rotation axis.
         angles: In degrees: one for each view in the file, as an array or a file, or `"0:180"`
             for even steps that leave 180 out.
-        center: The bin, from 0, onto which the axis projects, or `"auto"`; by default the middle.
+        align: Whether to undo each view's shift, both across the axis and along it.
+        center: The bin, from 0, onto which the axis projects, or `"middle"`. By default it is
+            found if the views show it. `"auto"` also warns if they do not.
+        extend: Whether to solve on a wider image if the object needs one, and crop the result.
+        check: Whether to warn if the views contradict each other.
         bounds: Values stay at or above 0 unless this or `levels` is given. `"none"` frees them.
         restore: On by default, unless `refine` is False. `restored` and `upsample` turn it on.
         weights: An array or a file, with one weight for each bin or for each ray that is kept.
@@ -115,8 +128,8 @@ def tomo(
         progress: Whether to draw a progress bar on standard error.
 
     Returns:
-        A result whose `spacing` is the pixel size, whose `fitted` holds the `center`, `log`, `air`
-        and `hardening` that were applied, and whose `notes` say what was done. For more than one
+        A result whose `spacing` is the pixel size, whose `fitted` holds the `center` and the
+        other corrections that were applied, and whose `notes` say what was done. For more than one
         slice it is a `StackResult`.
 
     Examples:
@@ -137,13 +150,15 @@ def run_tomo(
     slices: slice | None = None,
     scheduler: str | None = None,
     resume: bool = False,
+    extend: bool = True,
+    check: bool = True,
     **options: Any,
 ) -> Outcome:
     """Read `source`, prepare and reconstruct the slices that are kept, and write."""
     reporter = request.reporter
     rows = open_rows(source, **take(options, *READING))
     reporter.say(*rows.notes)
-    corrections = take(options, *_CORRECTIONS)
+    corrections = take(options, *CORRECTIONS)
     if corrections and isinstance(source, io.Prepared):
         raise ValueError(f"`{next(iter(corrections))}` does not apply to a scan that is prepared")
     settle_restore(request, options, by_default=True)
@@ -158,36 +173,40 @@ def run_tomo(
         reporter.warn(
             "each row is taken as a fan beam of its own, which suits small cone angles only"
         )
-    solve = partial(_solve_row, size, pixel_size)
+    if corrections.get("align") is True and rows.n_rows > 1:
+        rows, corrections = aligned(rows, corrections, reporter)
+    solve = partial(solve_row, size, pixel_size, extend)
+    inspect = partial(warn_of_contradiction, rows, settings, reporter) if check else None
     pixel = (projector.pixel_size,) * 2
     details = {"views": len(geometry.angles), "pixel_size": projector.pixel_size}
 
     if len(numbers) == 1:
         refuse_stack_options(scheduler, resume, "a stack of slices")
         request.outputs.check_shape(upsampled(projector.domain_shape, factor, None), None)
-        prepared = _prepare(rows.read(slice(numbers[0], numbers[0] + 1))[0], corrections)
+        prepared = prepare_row(rows.read(slice(numbers[0], numbers[0] + 1))[0], corrections)
         reporter.say(*prepared.notes)
-        result = on_host(solve(prepared, progress=reporter.progress, **settings))
+        if inspect:
+            inspect(prepared)
+        result = solve(prepared, progress=reporter.progress, **settings)
         scale = Scale(pixel, geometry.unit, "YX").finer(factor)
         outcome = conclude(request, scale.applied_to(result), settings, rows.path)
-        return outcome._replace(summary=outcome.summary | details | _applied(prepared))
+        return outcome._replace(summary=outcome.summary | details | applied(prepared))
 
     count = math.prod(projector.range_shape)
+    read = partial(read_numbered, rows)
     outcome = conclude_stack(
         request,
-        Stack(rows.read, numbers, projector.domain_shape, count, lambda row: row.values),
-        solve,
+        Stack(read, numbers, projector.domain_shape, count, lambda row: row.sinogram.values),
+        partial(solve_numbered, solve),
         settings | corrections,
         rows.path,
         # The detector's pixels are taken to be square.
         Scale((geometry.bin_width, *pixel), geometry.unit, "ZYX").strided(numbers.step),
         scheduler=scheduler,
         resume=resume,
-        calibrate=partial(_shared_corrections, corrections),
+        calibrate=partial(shared_corrections, corrections, inspect),
     )
-    fitted = outcome.result.fitted
-    details |= {"stripes": False} | corrections
-    details |= {name: fitted[name] for name in ("log", "hardening", "center")}
+    details |= {"stripes": False} | corrections | stack_summary(outcome.result.fitted)
     return outcome._replace(summary=outcome.summary | details)
 
 
@@ -197,44 +216,3 @@ def _check_weights(found: tuple[int, ...], shape: tuple[int, ...]) -> None:
             f"`weights` is {shape_text(found)}; give one per bin, or "
             f"{shape_text(shape)} for the views that are kept"
         )
-
-
-def _shared_corrections(
-    corrections: dict[str, Any], stack: Stack
-) -> tuple[dict[str, Any], list[str]]:
-    """One choice of logarithm, centre and hardening, or the slices would not fit together."""
-    trials = stack.try_some(partial(io.prepare, **corrections))
-    centers = [trial.geometry.center for trial in trials if trial.geometry.center is not None]
-    shared = {
-        "log": bool(np.median([trial.log for trial in trials])),
-        "hardening": sorted((trial.hardening for trial in trials), key=sum)[len(trials) // 2],
-        "center": float(np.median(centers)) if centers else None,
-    }
-    return shared, [
-        f"put the centre at bin {shared['center']:.2f} in all slices"
-    ] if centers else []
-
-
-def _prepare(row: io.Sinogram | io.Prepared, corrections: dict[str, Any]) -> io.Prepared:
-    return row if isinstance(row, io.Prepared) else io.prepare(row, **corrections)
-
-
-def _solve_row(
-    size: int | None, pixel_size: float | None, row: io.Sinogram | io.Prepared, **settings: Any
-) -> Result:
-    prepared = _prepare(row, take(settings, *_CORRECTIONS))
-    if prepared.weights is not None:
-        settings["weights"] = prepared.weights * settings.get("weights", 1)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the first projector has already spoken of the angles
-        projector = prepared.geometry.operator(size, pixel_size)
-    result = api.reconstruct(prepared.sinogram, projector, **settings)
-    notes, fitted = (*prepared.notes, *result.notes), _applied(prepared) | result.fitted
-    return replace(result, notes=notes, fitted=fitted)
-
-
-def _applied(prepared: io.Prepared) -> dict[str, Any]:
-    center = prepared.geometry.center
-    center = (prepared.geometry.n_detectors - 1) / 2 if center is None else center
-    applied = {name: getattr(prepared, name) for name in ("log", "air", "hardening")}
-    return applied | {"center": center}

@@ -18,7 +18,10 @@ from tests.cli.commands import invoke, refuse, start, succeed, wait_for
 
 COUNT = 12
 RADON = Radon((32, 32), np.arange(0, 180, 15.0))
-TOMO = "tomo scan.h5 --gamma 0.5 --air none --hardening none --no-restore"
+TOMO = (
+    "tomo scan.h5 --gamma 0.5 --air none --hardening none --no-restore "
+    "--center middle --no-extend --no-check"
+)
 # Hides the extras from the command, and from its workers, which inherit its path.
 PLAIN_INSTALL = """
 import pathlib, sys

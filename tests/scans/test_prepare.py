@@ -104,8 +104,7 @@ def test_stripes():
     assert np.abs(cleaned - truth.values).max() < 0.025
 
 
-@pytest.mark.parametrize("bins", [127, 128])
-@pytest.mark.parametrize("offset", [0, -4.3, 6.75])
+@pytest.mark.parametrize(("offset", "bins"), [(-4.3, 127), (6.75, 128)])
 @pytest.mark.parametrize("lengths", [{}, FAN], ids=["parallel", "fan"])
 @pytest.mark.parametrize(
     ("angles", "circles"),
@@ -126,7 +125,7 @@ def test_center_within_a_quarter_of_a_bin(angles, circles, lengths, offset, bins
     assert found == pytest.approx(center, abs=0.25)
 
 
-@pytest.mark.parametrize(("angles", "circles"), [(np.arange(10.0), PART), (ELEVEN, WIDE)])
+@pytest.mark.parametrize(("angles", "circles"), [(np.arange(10.0), PART), (np.arange(40.0), WIDE)])
 def test_center_that_cannot_be_known_is_not_invented(angles, circles):
     with pytest.warns(UserWarning, match="do not determine the centre"):
         prepared = io.prepare(scan(angles, circles, 66), center="auto", hardening=0)

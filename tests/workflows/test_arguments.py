@@ -26,6 +26,7 @@ def test_arguments_are_the_flags_with_the_defaults_that_apply(name):
     assert own.keys() ^ flags == {"progress", "as_json", "quiet"}
     for inner in (ipotts.reconstruct, io.read_scan, io.prepare):
         shared = (own.keys() & defaults(inner).keys()) - {"channel_axis", "restore"}
+        shared -= {"blur", "count_weights"}  # `prepare` leaves off what its callers may not pass on
         assert {key: own[key] for key in shared} == {key: defaults(inner)[key] for key in shared}
 
 

@@ -1,0 +1,62 @@
+"""A projector whose detector blurs."""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from ipotts.operators._base import Map, Operator
+from ipotts.operators.tomography.projector import Projector
+from ipotts.runtime.arrays import Array
+from ipotts.runtime.checks import as_number
+
+# Of a frequency's power, in the preconditioner. Less would amplify what the detector's ends add.
+_LEAST_PASSED = 0.02
+_FOOTPRINT_SQUARES = 0.66  # the sum of the squared shares that the bins take of a sharp pixel
+
+
+class SoftDetector(Operator):
+    """G·A, where G blurs each view by a Gaussian of `blur` bins, reflected at the detector's ends.
+
+    G is symmetric, so the adjoint is Aᵀ·G.
+    """
+
+    has_exact_adjoint = True
+
+    def __init__(self, projector: Projector, blur: float) -> None:
+        self.projector, self.blur = projector, as_number(blur, "blur", above=0)
+        self.domain_shape, self.range_shape = projector.domain_shape, projector.range_shape
+
+    def _blurred(self, sinogram: np.ndarray) -> np.ndarray:
+        return gaussian_filter1d(sinogram, self.blur, axis=1, mode="reflect")
+
+    def _forward(self, image: Array) -> Array:
+        return self._blurred(self.projector(image))
+
+    def _adjoint(self, data: Array) -> Array:
+        return self.projector.adjoint(self._blurred(data))
+
+    def preconditioner(self, shift: float) -> Map:
+        frequencies = 2 * np.pi * np.fft.rfftfreq(self.projector._padded_bins)
+        passed = np.exp(-((self.blur * frequencies) ** 2))
+        spectrum = self.projector._view_spectrum.values
+        gain = 1 / (spectrum * np.maximum(passed, _LEAST_PASSED) + float(shift))
+        return lambda data: self.projector._filter_views(data, gain.astype(data.dtype))
+
+    def gram_diagonal(self, weights: np.ndarray) -> np.ndarray:
+        spike = np.zeros((1, self.range_shape[1]))
+        spike[0, self.range_shape[1] // 2] = 1
+        kept = min(1.0, float(np.sum(self._blurred(spike) ** 2)) / _FOOTPRINT_SQUARES)
+        return kept * self.projector.gram_diagonal(weights)
+
+    def _coarsened(self) -> tuple[Operator, Map] | None:
+        if (found := self.projector._coarsened()) is None:
+            return None
+        return SoftDetector(found[0], self.blur / 2), found[1]
+
+    def _outline(self, data: np.ndarray) -> np.ndarray | None:
+        return self.projector._outline(data)
+
+    def _left_out(self) -> np.ndarray:
+        return self.projector._left_out()
+
+    def _without_offsets(self, misses: np.ndarray, judged: np.ndarray) -> np.ndarray:
+        return self.projector._without_offsets(misses, judged)
