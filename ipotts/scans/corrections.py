@@ -42,7 +42,7 @@ class Corrections:
         self._air = self._no_air = Air(0.0, 0.0, np.zeros(len(values)), False)
         self._sees_air = False
         self._trust = np.ones(values.shape)
-        self._zingers, self._bins = np.zeros(values.shape, bool), np.zeros(values.shape[1])
+        self._zingers, self._bins = np.zeros(values.shape, bool), np.zeros(values.shape[1], bool)
         self._stripes: np.ndarray | None = None
 
     def set_faults_aside(self, dead_bins: bool, finds_zingers: bool, has_stripes: bool) -> None:
@@ -98,10 +98,10 @@ class Corrections:
     def judge_faults(self) -> None:
         if self._bins.any():
             center = self.rays.center + (0 if self.shifts is None else self.shifts.mean())
-            self._bins *= stripes.without_rings(self._bins, self._measured, center)
+            self._bins = stripes.without_rings(self._bins, self._measured, center)
             self._renew()
-            if count := int(np.count_nonzero(self._bins)):
-                self._notes.append(f"gave weight 0 to {_counted(count, 'bin')} with a stripe")
+            if count := int(self._bins.sum()):
+                self._notes.append(f"gave weight 0 to {_counted(count, 'faulty bin')}")
         if self._zingers.any():
             self._zingers = self._confirmed_zingers()
             self._renew()
@@ -147,7 +147,7 @@ class Corrections:
 
     @property
     def _unused(self) -> np.ndarray:
-        return self._missing | self._zingers | (self._bins != 0)
+        return self._missing | self._zingers | self._bins
 
     def _levelled(self, air: Air | None = None) -> np.ndarray:
         values = self._measured - (air or self._air).values(self._measured.shape[1])

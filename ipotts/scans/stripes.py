@@ -11,10 +11,10 @@ from ipotts.scans.sketch import MOST_VIEWS, Sketch
 
 _WINDOW = 9  # bins; removes stripes up to four wide, and as wide a ring around the axis
 _ROUNDS = 3  # each recovers part of what the last reconstruction took for rings
-# A faulty bin is off by this many times the noise and this share of the highest value, in this
-# share of the views. Lower limits would cost rays that do more good than harm.
-_NOISES, _LEAST_HEIGHT, _MOST_VIEWS = 3.0, 0.01, 0.75
-_BY_CHANCE = 2  # views more, since a few can agree by chance
+# A faulty bin is off by this many times the noise and its neighbours, and by this share of the
+# highest value, in this share of the views. Lower limits would cost useful rays.
+_NOISES, _LEAST_HEIGHT, _MOST_VIEWS = 3.0, 0.01, 0.6
+_LEAST_VIEWS = 10  # in fewer, thin parts of the object meet in one bin by chance
 _TWIN_SHARE = 0.3  # of a stripe's height; a ring's other side may be split between two bins
 
 
@@ -42,26 +42,28 @@ def refine_stripes(rays: Rays, offsets: np.ndarray) -> np.ndarray:
 
 
 def suspect_bins(values: np.ndarray, angles: np.ndarray) -> np.ndarray:
-    """The offset of each bin that stands clearly out in most views, and 0 for the others."""
+    """True for bins that stand clearly out in most views, steadily or at random."""
     # On a shorter arc, a thin part of the object can stay in one bin.
-    if leverage(angles) > THIRD_OF_TURN or values.shape[1] < 2 * _WINDOW:
-        return np.zeros(values.shape[1])
-    offsets = find_stripes(values)
-    padded = np.pad(values, ((0, 0), (2, 2)), mode="reflect")
-    apart = values - (padded[:, :-4] + padded[:, 4:]) / 2
-    agreeing = np.sum(apart * offsets > offsets**2 / 2, axis=0)
-    is_steady = agreeing >= _MOST_VIEWS * len(values) + _BY_CHANCE
+    if leverage(angles) > THIRD_OF_TURN or len(values) < _LEAST_VIEWS:
+        return np.zeros(values.shape[1], bool)
+    heights = _usual_heights(values)
     least = max(_NOISES * noise_of(values), _LEAST_HEIGHT * abs(top_of(values) - values.min()))
-    return np.where(is_steady & (np.abs(offsets) > least), offsets, 0)
+    return heights > np.maximum(least, _NOISES * median_filter(heights, _WINDOW, mode="mirror"))
 
 
 def without_rings(suspects: np.ndarray, values: np.ndarray, center: float) -> np.ndarray:
-    """True for `suspects` with no twin across the axis, as a tube or a wire around it has."""
-    offsets, faulty = find_stripes(values), np.zeros(len(suspects), bool)
+    """Those `suspects` with no twin across the axis, as a tube or a wire around it has."""
+    heights, faulty = _usual_heights(values), suspects.copy()
     for place in np.flatnonzero(suspects):
-        across = offsets[np.abs(np.arange(len(offsets)) - (2 * center - place)) <= 1.5]
-        faulty[place] = across.size and (across / suspects[place]).max() < _TWIN_SHARE
+        across = heights[np.abs(np.arange(len(heights)) - (2 * center - place)) <= 1.5]
+        faulty[place] = across.size and across.max() < _TWIN_SHARE * heights[place]
     return faulty
+
+
+def _usual_heights(values: np.ndarray) -> np.ndarray:
+    """By how much each bin at least stands out from its neighbours in most views."""
+    apart = np.abs(values - median_filter(values, (1, 5), mode="mirror"))
+    return np.quantile(apart, 1 - _MOST_VIEWS, axis=0)
 
 
 def _narrow_part(profile: np.ndarray) -> np.ndarray:
