@@ -15,7 +15,7 @@ from ipotts.runtime.threads import for_ranges
 
 LAYERS = 3  # on each side: the first is partly covered, and the last only completes stencils
 FAR = np.float32(LAYERS + 1)  # the depth of a pixel outside the band
-_MEMORY = 0.5  # a depth from the last fit is kept if it is within this of the one rebuilt
+_MEMORY = 0.7  # a depth from the last fit is kept if it is within this of the one rebuilt
 
 
 class Band(NamedTuple):

@@ -39,10 +39,10 @@ def deliver(
     image, scenes, choices = restored
     weight = choices.detail_weight * problem.energy_unit / problem.value_unit
     fitted |= choices._replace(detail_weight=weight)._asdict()
-    if choices.flat_share < _TELLING_SHARE:
+    if choices.flat_share < (_TELLING_SHARE if scene.is_simple else 1):
         notes.append(
             "flat regions suit this scene poorly, so its segments mean little; the restored image "
-            f"comes {'mostly' if choices.flat_share else 'wholly'} from total variation"
+            f"takes {1 - choices.flat_share:.0%} from total variation"
         )
     flat, depths, bounds = solution.image, scene.depths, scaling.original.bounds
     if factor > 1:

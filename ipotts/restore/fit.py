@@ -13,7 +13,7 @@ from ipotts.runtime.sums import add_scaled, dot
 _STEPS = 6  # a boundary moves by a pixel or so in these, and then needs a new band
 # In variances of the noise, times the ratio of an edge's signal to that noise. A stiffness that
 # ignored this ratio would straighten faint edges into polygons, or leave strong ones ragged.
-_STIFFNESS = 30.0
+_STIFFNESS = 14.0
 _DAMPING = 0.3  # in variances of the noise; it holds nodes that neither data nor bending hold
 _EDGE_WIDTH = 1.2  # in pixels on each side, over which an edge's pull is spread to scale steps
 # Averaging over pixels and taking them for flat each add a variance of 1/12. A blur beyond the
@@ -29,7 +29,9 @@ def fit(scene: Scene, corner: float) -> Scene:
     contrasts = np.square(scene.values[band.first] - scene.values[band.second]).T
     signal = (contrasts * scene.measurement.sensitivity[:, band.pixels]).sum(axis=0)
     signal = (scene.measurement.edge_gain * signal).astype(np.float32)
-    stiffness = _STIFFNESS * np.sqrt(variance * (signal + variance / 10))
+    typical = np.float32(scene.measurement.edge_gain * problem.system.typical_sensitivity)
+    strength = typical * contrasts.sum(axis=0, dtype=np.float32)  # also where pixels are missing
+    stiffness = _STIFFNESS * np.sqrt(variance * (strength + variance / 10))
     bending = Bending(band, len(problem.grid.shape), stiffness, corner)
     damping = np.float32(_DAMPING * variance)
     nearness = np.maximum(_EDGE_WIDTH - np.abs(band.distances), 0) / _EDGE_WIDTH**2

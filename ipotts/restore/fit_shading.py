@@ -19,7 +19,7 @@ from ipotts.runtime.sums import dot
 _STEPS = 8  # of conjugate gradients
 # The expected second difference of neighbouring coefficients, and the expected size of one. Less
 # is smoother where the image is black and tells nothing, and follows real shadows less.
-_BEND, _SIZE = 0.03, 3.0
+_BEND, _SIZE = 0.04, 3.0
 _MOST_SAMPLES = 20_000  # pixels for the preconditioner
 _LONGEST_STEP = 0.7  # of the logarithm; beyond this the linear model is not believed
 

@@ -4,8 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ipotts.estimate.noise import noise_variance
 from ipotts.model.problem import Problem
 
+_SPLIT = 0.5  # of the noise, added for training; less keeps the problem, and judges less surely
+_SEED = 20210619  # unlikely to be that of the noise in a simulation
+_NEARLY_ALL = 0.95  # with fewer pixels measured, how well gaps are filled matters most
 _RUN = 8  # successive misses that count as one for the standard error, since they are related
 
 
@@ -18,37 +22,50 @@ class Score(NamedTuple):
     def error(self) -> float:
         return float(self.squares.mean())
 
-    def is_as_good_as(self, other: "Score") -> bool:
-        """Whether any excess over `other` is within a standard error of the difference."""
+    def is_as_good_as(self, other: "Score", errors: float = 1.0) -> bool:
+        """Whether any excess over `other` is within this many of its standard errors."""
         excess = self.squares - other.squares
-        return bool(excess.mean() <= excess.std() / np.sqrt(len(excess)))
+        return bool(excess.mean() <= errors * excess.std() / np.sqrt(len(excess)))
 
 
 class Holdout:
-    """Attributes:
-    training: The problem without the measurements that the operator says to leave out.
+    """Two independent parts of a problem's data.
+
+    Attributes:
+        training: The problem that trials solve.
     """
 
     def __init__(self, problem: Problem) -> None:
-        system, self._problem = problem.system, problem
-        self._left_out = system.operator._left_out()
-        weights = np.ones((1, *self._left_out.shape)) if system.weights is None else system.weights
-        self._judged = np.broadcast_to(self._left_out & (weights > 0), problem.data.shape)
-        if not self._judged.any() or not (kept := weights * ~self._left_out).any():
-            self._left_out, kept = np.ones_like(self._left_out), weights  # too few to spare any
-            self._judged = np.broadcast_to(weights > 0, problem.data.shape)
-        self.training = problem.with_changes(
-            system=system.reweighted(kept), data=problem.data * (kept > 0)
+        system, self._scale = problem.system, 1.0
+        weights = (
+            np.ones((1, *problem.data.shape[1:])) if system.weights is None else system.weights
         )
+        left_out, self._judge = system.operator._left_out() & (weights > 0), problem
+        kept = weights * ~left_out
+        is_whole = system.is_diagonal and np.mean(system.sensitivity.values > 0) > _NEARLY_ALL
+        if is_whole or not left_out.any() or not kept.any():
+            left_out, noise = weights > 0, _like_the_noise(problem, weights)
+            self.training = problem.with_changes(data=problem.data + _SPLIT * noise)
+            self._judge = problem.with_changes(data=problem.data - noise / _SPLIT)
+            self._scale = 1 / (1 + _SPLIT**-2)  # so that errors are near the variance of the noise
+        else:
+            data = problem.data * ~left_out
+            self.training = problem.with_changes(system=system.reweighted(kept), data=data)
+        self._judged = np.broadcast_to(left_out, problem.data.shape)
 
     def score(self, seen: np.ndarray) -> Score:
         """For the image to which the operator applies."""
-        operator = self._problem.system.operator
-        misses = np.stack(
-            [
-                operator._without_offsets(one, judged)
-                for one, judged in zip(self._problem.residual(seen), self._judged, strict=True)
-            ]
-        )
-        squares = np.abs(misses[self._judged]).astype(float) ** 2
+        operator, pairs = self._judge.system.operator, (self._judge.residual(seen), self._judged)
+        misses = np.stack([operator._without_offsets(*pair) for pair in zip(*pairs, strict=True)])
+        squares = self._scale * np.abs(misses[self._judged]).astype(float) ** 2
         return Score(np.add.reduceat(squares, np.arange(0, len(squares), _RUN)) / _RUN)
+
+
+def _like_the_noise(problem: Problem, weights: np.ndarray) -> np.ndarray:
+    """Random values which, added to the data and subtracted from them, give independent copies.
+
+    This serves where a pixel that is left out would be lost altogether (Pang et al., 2021).
+    """
+    measured = weights * (problem.system(problem.zeros() + 1) != 0)
+    draws = np.random.default_rng(_SEED).standard_normal(problem.data.shape, np.float32)
+    return noise_variance(problem.data, measured) ** 0.5 * draws * (measured > 0)

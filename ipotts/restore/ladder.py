@@ -16,11 +16,12 @@ RUNG = (
     3.0  # the ratio of successive gammas; closer ones give scenes too alike to gain by their mean
 )
 AVERAGED = 3  # successive scenes in that mean
+_SHADING_FIRST = 6.0  # the shading is first found at this many times the gamma, free of terraces
 # Peak memory as measured: of a node of the band by number of axes, and of a value of the image.
 _BYTES_PER_NODE, _BYTES_PER_VALUE = {1: 230, 2: 280, 3: 380}, 140
 
-Minimize = Callable[[Problem, np.ndarray, bool], Segmentation]
-"""From a problem, a start, and whether its boundaries may stay on the grid, to a Potts image."""
+Minimize = Callable[[Problem, np.ndarray], Segmentation]
+"""From a problem and a start to its Potts image."""
 
 
 class Ladder:
@@ -37,6 +38,11 @@ class Ladder:
 
     def descend(self, gamma: float, minimize: Minimize) -> Scene:
         """Add the scene for `gamma`. Segments appear and split here, and `settle` removes them."""
+        if not self.scenes and self._shading is not None:
+            self._add(_SHADING_FIRST * gamma, minimize)
+        return self._add(gamma, minimize)
+
+    def _add(self, gamma: float, minimize: Minimize) -> Scene:
         problem = self._problem.with_changes(gamma=gamma)
         if self.scenes:
             last = self.scenes[-1]
@@ -45,9 +51,9 @@ class Ladder:
                 last.softness,
                 last.shading,
             )
-            found = minimize(problem.with_changes(data=last.data_on_grid()), start, last.is_on_grid)
+            found = minimize(problem.with_changes(data=last.data_on_grid()), start)
         else:
-            found, softness, shading = minimize(problem, self._start, True), 0.0, self._shading
+            found, softness, shading = minimize(problem, self._start), 0.0, self._shading
         problem = found.problem.with_changes(data=problem.data)
         scene = Scene.on_grid(found, problem, self.measurement, shading)
         if _has_room(scene):

@@ -20,6 +20,7 @@ from ipotts.runtime.sums import dot
 # The price of a segment, as a length of boundary. Its boundary is free between the pixels, so a
 # speck gains more from the noise than on the grid. More would drop small, faint pores.
 _SEGMENT_PRICE = 6.0
+_SIMPLE_SHARE = 1 / 3  # of the pixels, on a boundary
 _LEAST_VARIANCE = 1e-6  # in units of what a pixel adds to the misfit when wrong by the whole range
 
 
@@ -155,10 +156,19 @@ class Scene:
         for_noise = gamma_for_variance(self.problem, self.variance)
         return _SEGMENT_PRICE * max(1.0, for_noise / self.problem.gamma)
 
+    @property
+    def length(self) -> float:
+        """Of the boundaries, on the pixel grid."""
+        return self.problem.grid.length(self.segmentation.jumps)
+
+    @property
+    def is_simple(self) -> bool:
+        """Whether most pixels lie inside a region, as they do not in a photograph."""
+        return bool(np.mean(self.segmentation.jumps != 0) < _SIMPLE_SHARE)
+
     def energy(self, segment_price: float) -> float:
         """The Potts energy, with a price on each segment."""
-        length = self.problem.grid.length(self.segmentation.jumps)
-        price = self.problem.gamma * (length + segment_price * len(self.segments.values))
+        price = self.problem.gamma * (self.length + segment_price * len(self.segments.values))
         return dot(self.residual, self.residual) + price
 
     def data_on_grid(self) -> np.ndarray:

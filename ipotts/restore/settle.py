@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from ipotts.refine.descent import refine
 from ipotts.refine.merge import merge
 from ipotts.refine.projection import nearest_levels
 from ipotts.refine.segmentation import Segmentation
@@ -11,11 +12,14 @@ from ipotts.restore.scene import Scene
 from ipotts.restore.slivers import dissolve, dissolve_where_better, find_slivers, find_specks
 
 # The curvature, in 1/pixel, beyond which a bend counts as a corner. It starts high, so that the
-# steps of the pixel grid are smoothed before any can pass for a corner.
-_EARLY_CORNERS, _LATE_CORNERS = (0.4, 0.2, 0.1), (0.07, 0.07)
+# steps of the pixel grid are smoothed before any can pass for a corner. Ending lower would turn
+# small discs into polygons.
+_EARLY_CORNERS, _LATE_CORNERS = (0.6, 0.3, 0.2), (0.15, 0.15)
 # Slivers up to the first width go at once. Up to the second, they may be real layers.
 _SURE_WIDTH, _DOUBTFUL_WIDTH = 2, 3
-_CLEARLY_BETTER = 0.9  # whole pixels fit this much better only if the scene was drawn on them
+# In variances of the noise per length of boundary. Whole pixels gain this much only if the scene
+# was drawn on them.
+_CLEAR_GAIN = 0.5
 
 
 def settle(found: Scene, softness: float) -> Scene:
@@ -25,9 +29,17 @@ def settle(found: Scene, softness: float) -> Scene:
     for corner in _EARLY_CORNERS:
         scene = _merged(fit(fit_shading(scene), corner))
     marked = find_slivers(scene, _DOUBTFUL_WIDTH) | find_specks(scene)
-    scene = refit(dissolve_where_better(scene, marked, partial(fit, corner=_EARLY_CORNERS[-1])))
-    price = scene.segment_price
-    return found if found.energy(price) < _CLEARLY_BETTER * scene.energy(price) else scene
+    return refit(dissolve_where_better(scene, marked, partial(fit, corner=_EARLY_CORNERS[-1])))
+
+
+def on_grid_if_better(scene: Scene) -> Scene:
+    """Whole pixels, if they fit clearly better, as they do where the scene was drawn on them."""
+    if scene.is_on_grid or not scene.is_simple or scene.shading is not None:
+        return scene
+    found = refine(scene.segmentation, "fast", lambda share, status: None)
+    whole, price = Scene.on_grid(found, found.problem, scene.measurement, None), scene.segment_price
+    gain = scene.energy(price) - whole.energy(price)
+    return whole if gain > _CLEAR_GAIN * whole.variance * whole.length else scene
 
 
 def refit(scene: Scene) -> Scene:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ipotts.estimate.gamma import gamma_for_variance
 from ipotts.model.problem import Problem
-from ipotts.refine.descent import consolidate, refine
+from ipotts.refine.descent import consolidate
 from ipotts.refine.projection import project_finely
 from ipotts.refine.segmentation import Segmentation
 from ipotts.restore.deliver import deliver
@@ -14,6 +14,7 @@ from ipotts.restore.detail import Detail, Flat, first_weight
 from ipotts.restore.ladder import AVERAGED, RUNG, Ladder
 from ipotts.restore.options import Choices, Options
 from ipotts.restore.scene import Scene
+from ipotts.restore.settle import on_grid_if_better
 from ipotts.restore.shading import Shading
 from ipotts.restore.trials import Trials
 from ipotts.solvers.iterative import IterativeSolver
@@ -46,8 +47,10 @@ class RestoringSolver:
         return self._solver.guess_gamma()
 
     def choose_gamma(self, monitor: Monitor) -> float:
-        """With levels the trials would each need the costly start, so the plain rule stays."""
-        if self._has_levels and self._shading is None:
+        """The plain rule stays in two cases. With levels, each trial would need their costly start.
+        And with no operator, the best predictions come from gammas that copy any texture.
+        """
+        if (self._has_levels or self._problem.system.is_diagonal) and self._shading is None:
             return self._solver.choose_gamma(monitor)
         first = gamma_for_variance(self._problem, self._trials.convex_score.error)
         return self._descend_trials(first, False, monitor) * self._problem.energy_unit
@@ -58,12 +61,12 @@ class RestoringSolver:
             ladder.descend(RUNG * scaled, self._minimize_quickly)
         outcomes: list[Outcome] = []
 
-        def minimize(problem: Problem, *_: object) -> Segmentation:
+        def minimize(problem: Problem, _: np.ndarray) -> Segmentation:
             found, outcome = self._solver.minimize(problem, monitor)
             outcomes.append(outcome)
             return found
 
-        scene = ladder.descend(scaled, minimize)
+        scene = on_grid_if_better(ladder.descend(scaled, minimize))
         is_plain = scene.is_on_grid and scene.shading is None
         solution = self._solver.deliver(scene.segmentation, gamma, outcomes[0], is_plain)
         return solution._replace(restore=partial(self._restore, solution, scene, ladder))
@@ -78,9 +81,10 @@ class RestoringSolver:
             return finish(None)
         choices = self._choices(scene, monitor.stage(0, 0.7))
         monitor.report(0.7, "restoring")
-        for rung in range(choices.finer_scenes if choices.flat_share else 0):
+        is_alone = self._has_levels or scene.is_on_grid
+        for rung in range(0 if is_alone else choices.finer_scenes):
             ladder.descend(scene.problem.gamma / RUNG ** (rung + 1), self._minimize_quickly)
-        scenes = [scene] if self._has_levels else ladder.scenes[-AVERAGED:]
+        scenes = [scene] if is_alone else ladder.scenes[-min(AVERAGED, 2 + choices.finer_scenes) :]
         flat, share = Flat.of(scenes), choices.flat_share
         start = self._start + share * (flat.image - self._start)
         detail = Detail(self._problem, self._spacing, start)
@@ -90,7 +94,7 @@ class RestoringSolver:
         if (given := self._options.choices) is not None:
             unit = self._problem.energy_unit / self._problem.value_unit
             return given._replace(detail_weight=given.detail_weight / unit)
-        if self._has_levels:
+        if self._has_levels or scene.is_on_grid:
             self._trials.adopt(scene)
         elif not self._trials.has_scenes:
             self._descend_trials(scene.problem.gamma, True, monitor)
@@ -118,9 +122,7 @@ class RestoringSolver:
         least = _LEAST_GAMMA * (self._problem.system.typical_sensitivity or 1.0)
         return max(self._solver.scaled(gamma).gamma, least)
 
-    def _minimize_quickly(
-        self, problem: Problem, start: np.ndarray, may_stay: bool
-    ) -> Segmentation:
+    def _minimize_quickly(self, problem: Problem, start: np.ndarray) -> Segmentation:
         free = problem.with_changes(levels=None)
-        found = project_finely(free, self._solver.split(free, Start(start), _QUICK, Monitor())[0])
-        return refine(found, "fast", Monitor().report) if may_stay else consolidate(found)
+        copies, _ = self._solver.split(free, Start(start), _QUICK, Monitor())
+        return consolidate(project_finely(free, copies))

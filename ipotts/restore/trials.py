@@ -17,6 +17,7 @@ from ipotts.restore.shading import Shading
 _FIRST_ROUNDS, _ROUNDS = 20, 12  # of `Detail`: from a rough start, and from a nearby solution
 _MOST_STEPS = 12
 _LOWEST_RUNG = 5  # below the gamma for the convex restoration's error
+_STALLED = 0.99  # a low rung that leaves this share of the misfit has found nothing but noise
 _FAR_OFF = 1.7  # after a scene with this many times that error, a rung is skipped
 _GAIN = 1.0002  # an error that falls by less has reached its floor
 _CLEAR_GAIN = 1.05  # photographs gain less, and textured objects more
@@ -64,6 +65,8 @@ class Trials:
             if not is_given and own.error > _FAR_OFF * self.convex_score.error and rung + 2 < last:
                 tried, rung = [], rung + 2
                 continue
+            if rung > 1 and tried and scene.variance > _STALLED * tried[-1].scene.variance:
+                break
             mean = self._score([*(one.scene for one in tried[1 - AVERAGED :]), scene])
             if len(tried) > 1 and tried[-1].mean.is_as_good_as(mean):
                 break
@@ -87,17 +90,19 @@ class Trials:
     def choices(self) -> Choices:
         """The best detail for the scenes that were tried.
 
-        Data tell little of the finest structure, and there flat regions can be far off. So unless
-        they alone predict better than the convex restoration, their share starts low, and rises
-        only for a clear gain.
+        Data tell little of the finest structure, and there flat regions can be far off. So their
+        share starts at 1 only if they alone predict better than the convex restoration, or as well
+        with few boundaries. Otherwise it starts low. It moves only for a clear gain.
         """
-        flat, weight = Flat.of(self._scenes), self._weight
-        is_suited = not self.convex_score.is_as_good_as(self._score(self._scenes))
+        flat, weight, alone = Flat.of(self._scenes), self._weight, self._score(self._scenes)
+        is_suited = not self.convex_score.is_as_good_as(alone) or (
+            self._scenes[0].is_simple and alone.is_as_good_as(self.convex_score)
+        )
         tried: list[tuple[Choices, Score]] = []
         for share in _SHARES if is_suited else _SHARES[:0:-1]:
             self._detail.image = self._convex + share * (flat.image - self._convex)
             weight, score, _ = self._best_weight(min(weight, 2 * self._weight), flat, share)
-            if tried and tried[-1][1].error < score.error:
+            if tried and tried[-1][1].is_as_good_as(score, errors=1.0 if is_suited else 0.0):
                 break
             tried.append((Choices(weight, share, self._finer), score))
         is_clear = is_suited or _CLEAR_GAIN * tried[-1][1].error < self.convex_score.error

@@ -160,3 +160,17 @@ def test_a_result_on_the_device_is_saved_and_drawn(cupy, tmp_path):
     figure = result.plot()
     assert any(axes.images for axes in figure.axes)
     pyplot.close(figure)
+
+
+def test_a_restoration_projects_on_the_device_alone(cupy, monkeypatch):
+    op = OPERATORS["radon"]()
+    data = measured(op)
+    expected, on_host = ipotts.reconstruct(data, op, 0.3, restore=True), []
+    project = op._project
+    monkeypatch.setattr(op, "_project", lambda image: on_host.append(0) or project(image))
+    result = ipotts.reconstruct(cupy.asarray(data), op, 0.3, restore=expected.fitted)
+    assert isinstance(result.restored, cupy.ndarray)
+    np.testing.assert_allclose(result.restored.get(), expected.restored, atol=0.02)
+    restoring = len(on_host)
+    ipotts.reconstruct(cupy.asarray(data), op, 0.3)
+    assert restoring < 3 * (len(on_host) - restoring)  # scaling and refinement are on the host
