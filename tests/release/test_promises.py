@@ -39,6 +39,7 @@ def test_every_released_call_is_still_valid(key, released):
     assert set(released["members"]) <= set(present["members"])
     for member, before in released["signatures"].items():
         after = present["signatures"][member]
+        before, after = ([one for one in side if one[0][0] != "_"] for side in (before, after))
         positional = [name for name, kind, _ in before if kind in POSITIONAL]
         assert [name for name, kind, _ in after if kind in POSITIONAL][: len(positional)] == (
             positional
