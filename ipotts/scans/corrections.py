@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ipotts.scans import align, counts, detector, stripes, zingers
+from ipotts.scans import align, detector, stripes, zingers
 from ipotts.scans.air import Air, find_air
 from ipotts.scans.arcs import NEARLY_FULL_TURN, NEARLY_HALF_TURN, leverage
 from ipotts.scans.blur import find_blur
@@ -14,6 +14,7 @@ from ipotts.scans.flicker import fit_offsets
 from ipotts.scans.geometry import Geometry
 from ipotts.scans.hardening import find_hardening
 from ipotts.scans.rays import Rays
+from ipotts.scans.weights import Weighting, has_scatter, ray_weights
 
 # In bins: an offset that is well above the error of the centroids, the largest such error, and an
 # offset that is below the error of any estimate.
@@ -38,6 +39,7 @@ class Corrections:
         self.corrected = self._measured = detector.fill(values, self._missing)
         self.rays = Rays(self._measured, 1.0 * ~self._missing, geometry, 0.0, False)
         self.shifts: np.ndarray | None = None
+        self.weighting: Weighting | None = None
         self.n_zingers = 0
         self._air = self._no_air = Air(0.0, 0.0, np.zeros(len(values)), False)
         self._sees_air = False
@@ -64,16 +66,11 @@ class Corrections:
             self._zingers = zingers.suspect_zingers(values)
         self._renew()
 
-    def level_air(self, by_counts: bool) -> None:
+    def level_air(self, weighting: Weighting | None) -> None:
         if seen := find_air(self.rays.values):
             self._air, self._sees_air = seen, True
-        if by_counts:
-            self._trust = counts.count_weights(self._filled())
-            if (dark := self._trust < 1).any():
-                self._notes.append(
-                    f"weighted {dark.sum():,} dark rays by their counts, "
-                    f"down to {self._trust.min():.2g}"
-                )
+        if weighting:
+            self.weighting, self._trust = weighting, ray_weights(self._filled(), weighting)
         self._renew()
 
     def place_axis(
@@ -113,6 +110,14 @@ class Corrections:
                 self._stripes = stripes.refine_stripes(self.rays, self._stripes)
                 self._renew()
             self._notes.append(f"removed stripes of up to {np.abs(self._stripes).max():.3g}")
+
+    def settle_weights(self, is_open: bool) -> None:
+        if is_open and self.weighting and has_scatter(self.rays):
+            self.weighting, self._trust = "scatter", ray_weights(self._filled(), "scatter")
+            self._renew()
+        if (least := self._trust.min()) < 1:
+            by = "their counts" if self.weighting == "noise" else "the square of their counts"
+            self._notes.append(f"weighted dark rays by {by}, down to {least:.2g}")
 
     def settle_air(self, level: float | str) -> Air:
         """What is subtracted: all that was found, or only a `level` that is given."""

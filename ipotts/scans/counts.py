@@ -1,16 +1,11 @@
-"""From counts to line integrals, and to the weight that each deserves."""
+"""From counts to line integrals."""
 
 from typing import Literal
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from ipotts.scans import detector
 from ipotts.scans.sinogram import Sinogram
-
-# A ray that keeps this share of the beam has weight 1. In brighter ones the errors of the model
-# outweigh those of counting, and a higher limit would let the air decide gamma.
-BRIGHT = 0.25
 
 
 def line_integrals(
@@ -49,16 +44,6 @@ def flat_fielded(sinogram: Sinogram) -> np.ndarray:
         beam = flat if dark is None else flat - dark
         values = values / np.where(beam > 0, beam, np.nan)
     return np.where(np.isfinite(values), values, np.nan)
-
-
-def count_weights(values: np.ndarray) -> np.ndarray:
-    """In proportion to the counts behind these line integrals, up to 1. Air must be at 0.
-
-    The counts are predicted from the neighbours too. A ray's own would favour those that are too
-    bright by chance.
-    """
-    predicted = gaussian_filter1d(values, 1.0, axis=1, mode="nearest")
-    return np.exp(-np.clip(predicted + np.log(BRIGHT), 0, 20))
 
 
 def _mean_frame(frames: np.ndarray | None, bins: int, name: str) -> np.ndarray | None:

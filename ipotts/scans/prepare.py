@@ -15,6 +15,7 @@ from ipotts.scans.counts import line_integrals
 from ipotts.scans.geometry import Geometry
 from ipotts.scans.rays import Rays
 from ipotts.scans.sinogram import Sinogram
+from ipotts.scans.weights import Weighting
 
 Auto = Literal["auto"]
 CenterWord = Literal["auto", "if shown", "middle"]
@@ -29,8 +30,8 @@ class Prepared:
         weights: 0 for measurements that are missing or faulty, and up to 1 for the others; None if
             all are 1.
         geometry: With the centre that was given or found.
-        log, air, hardening, blur: What was applied. Pass them to `prepare` to treat other slices
-            alike.
+        log, air, hardening, blur, count_weights: What was applied. Pass them to `prepare` to treat
+            other slices alike.
         notes: Sentences on what was done.
         air_slope: By how much the air rose from the first bin to the last.
         offsets, shifts: What was taken from each view, and by how many bins it was moved back;
@@ -46,6 +47,7 @@ class Prepared:
     hardening: tuple[float, float]
     notes: tuple[str, ...]
     blur: float = field(default=0.0, kw_only=True)
+    count_weights: Weighting | Literal[False] = field(default=False, kw_only=True)
     air_slope: float = field(default=0.0, kw_only=True)
     offsets: np.ndarray | None = field(default=None, kw_only=True)
     shifts: np.ndarray | None = field(default=None, kw_only=True)
@@ -72,7 +74,7 @@ def prepare(
     zingers: bool = True,
     stripes: bool = False,
     air: float | Auto = "auto",
-    count_weights: bool = False,
+    count_weights: bool | Weighting = False,
     align: bool | ArrayLike = False,
     center: float | CenterWord | None = None,
     hardening: float | tuple[float, float] | Auto = "auto",
@@ -92,7 +94,8 @@ def prepare(
         stripes: Whether to remove offsets that a bin has in all views, which become rings.
         air: The level to subtract. With "auto", that at the ends of the detector, with its slope
             and each view's own offset.
-        count_weights: Whether dark rays get weights in proportion to their counts. It needs `log`.
+        count_weights: Whether dark rays get less weight, if the logarithm is taken: in proportion
+            to their counts against "noise", or to the square against "scatter". True chooses.
         align: Whether to find each view's shift along the detector and undo it; or the shifts.
         center: The bin onto which the axis projects, or "middle"; by default the geometry's.
             "auto" finds it, and warns if the views do not show it. "if shown" only notes that,
@@ -103,6 +106,7 @@ def prepare(
             "auto" it is estimated, and kept if it clearly matters.
     """
     _check("log", log, "True, False")
+    _check("count_weights", count_weights, "True, False", words=("noise", "scatter"))
     _check("air", air, "a finite number")
     _check("blur", blur, "a number that is not negative", least=0)
     _check("center", center or 0, "a finite number", words=("middle", "if shown", "auto"))
@@ -112,9 +116,11 @@ def prepare(
     scan = Corrections(values, sinogram.geometry, notes)
     scan.set_faults_aside(dead_bins, zingers, stripes)
     _check_axes(scan.rays.values)
-    scan.level_air(count_weights and log)
+    weighting: Weighting = count_weights if isinstance(count_weights, str) else "noise"
+    scan.level_air(weighting if count_weights and log else None)
     scan.place_axis(center, shifts, fits_offsets=air == "auto")
     scan.judge_faults()
+    scan.settle_weights(is_open=not isinstance(count_weights, str))
     subtracted = scan.settle_air(air)
     terms = scan.linearize(terms)
     blur = scan.find_blur() if blur == "auto" else float(blur)
@@ -129,6 +135,7 @@ def prepare(
         terms,
         tuple(notes),
         blur=blur,
+        count_weights=scan.weighting or False,
         air_slope=subtracted.slope,
         offsets=subtracted.offsets if subtracted.offsets.any() else None,
         shifts=scan.shifts,

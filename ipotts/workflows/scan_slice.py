@@ -63,7 +63,7 @@ def applied(prepared: io.Prepared) -> dict[str, Any]:
     center = prepared.geometry.center
     center = (prepared.geometry.n_detectors - 1) / 2 if center is None else center
     names = "log", "air", "air_slope", "offsets", "shifts", "hardening", "blur", "n_zingers"
-    found = {name: getattr(prepared, name) for name in names}
+    found = {name: getattr(prepared, name) for name in (*names, "count_weights")}
     return {name: value for name, value in found.items() if value is not None} | {"center": center}
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from statistics import mode
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,13 +43,14 @@ def solve_numbered(
 def shared_corrections(
     corrections: dict[str, Any], inspect: Callable[[io.Prepared], None] | None, stack: Stack
 ) -> tuple[dict[str, Any], list[str]]:
-    """The logarithm, axis, hardening and blur of a few slices. `inspect` gets the middle one."""
+    """As found in a few slices. `inspect` gets the middle one."""
     numbers, trials = zip(*stack.try_some(partial(_try_row, corrections)), strict=True)
     if inspect:
         inspect(trials[len(trials) // 2])
     shared = {
         "log": bool(np.median([trial.log for trial in trials])),
         "hardening": sorted((trial.hardening for trial in trials), key=sum)[len(trials) // 2],
+        "count_weights": mode(trial.count_weights for trial in trials),
         "blur": float(np.median([trial.blur for trial in trials])),
     }
     placed = [k for k, trial in enumerate(trials) if trial.geometry.center is not None]
