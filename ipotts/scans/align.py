@@ -14,7 +14,9 @@ from ipotts.scans.sketch import Sketch
 # Bins across the field of view at each stage. Coarse ones catch shifts that are wider than an edge.
 _STAGES = 32, 64, 128, 256
 _REACH, _TOLERANCE = 1.0, 0.02  # of the fit, in its own bins
-_MOST_GAIN = 3.0  # shifts that change slowly are absorbed by the image, and must not run away
+# Shifts that change slowly are absorbed by the image, and must not run away. If the object is cut,
+# no centroids give them, and they need longer steps.
+_MOST_GAIN, _MOST_CUT_GAIN = 3.0, 20.0
 
 
 def find_shifts(rays: Rays, most_bins: int = _STAGES[-1], rounds: int = 5) -> np.ndarray:
@@ -56,15 +58,15 @@ def split_center(shifts: np.ndarray, rays: Rays) -> tuple[float, np.ndarray]:
 
 
 def _refine(rays: Rays, rounds: int) -> np.ndarray:
-    sketch = Sketch(rays)
+    sketch = Sketch(rays, is_local=not rays.is_whole)
     return fit_unknowns(
         lambda shifts: sketch.problem(replace(rays, values=resample(rays.values, shifts))),
         sketch.solve,
         np.zeros((len(rays.values), 1)),
         reach=_REACH,
         tolerance=_TOLERANCE,
-        rounds=rounds,
-        most_gain=_MOST_GAIN,
+        rounds=rounds if rays.is_whole else 2 * rounds,
+        most_gain=_MOST_GAIN if rays.is_whole else _MOST_CUT_GAIN,
     ).unknowns.ravel()
 
 

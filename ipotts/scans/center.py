@@ -65,7 +65,7 @@ def refine_center(rays: Rays, bins: int, rounds: int = 6) -> tuple[float, float]
     """From the centre of `rays`, on at most so many bins. Also returns its `Fit.play`."""
     factor = rays.factor_for(bins)
     coarse = rays.binned(factor)
-    sketch = Sketch(coarse, is_local=not rays.is_whole)
+    sketch = Sketch(coarse, is_local=not rays.open_ends)
     fit = fit_unknowns(
         lambda center: sketch.problem(coarse.about(float(center))),
         sketch.solve,
@@ -73,7 +73,7 @@ def refine_center(rays: Rays, bins: int, rounds: int = 6) -> tuple[float, float]
         reach=_REACH,
         tolerance=_TOLERANCE,
         rounds=rounds,
-        gain=_GAIN if rays.is_whole else _CUT_GAIN,
+        gain=_GAIN if rays.open_ends else _CUT_GAIN,
     )
     return rays.about((float(fit.unknowns) + 0.5) * factor - 0.5).center, factor * float(fit.play)
 
@@ -102,13 +102,13 @@ def center_of_centroids(
 def _best_place(rays: Rays) -> float:
     """The best of some centres. Only more than half a turn can have its axis near an end."""
     bins = rays.geometry.n_detectors
-    middle = replace(rays.about((bins - 1) / 2), is_whole=False)
+    middle = replace(rays.about((bins - 1) / 2), open_ends=min(rays.open_ends, 1))
     factor = middle.factor_for(_SEARCH_BINS)
     coarse = middle.binned(factor)
     share = 0.45 if leverage(rays.geometry.angles) < NEARLY_FULL_TURN else 0.25
     steps = int(share * coarse.geometry.n_detectors / _REACH)
     places = coarse.center + _REACH * np.arange(-steps, steps + 1)
-    sketch = Sketch(coarse.about(places[0]), is_local=True)
+    sketch = Sketch(coarse.about(places[0]), is_local=not rays.open_ends)
     costs = [sketch.draw(coarse.about(place)).cost for place in places]
     return float((places[np.argmin(costs)] + 0.5) * factor - 0.5)
 
@@ -116,6 +116,6 @@ def _best_place(rays: Rays) -> float:
 def _is_clearly_better(rays: Rays, center: float) -> bool:
     factor = rays.factor_for(_COARSE_BINS)
     moved = rays.about(center).binned(factor)
-    sketch = Sketch(moved, is_local=not rays.is_whole)
+    sketch = Sketch(moved, is_local=not rays.open_ends)
     found = sketch.draw(moved)
     return sketch.draw(rays.binned(factor)).cost - found.cost > _CLEAR_GAIN * found.misfit

@@ -44,8 +44,8 @@ def contradiction(rays: Rays, is_aligned: bool = False) -> str | None:
     is_narrow = leverage(rays.geometry.angles) > THIRD_OF_TURN
     if trial.excess < (_HARMLESS_ON_ARCS if is_narrow else _HARMLESS):
         return None
-    # Any shift that the centre or the angles account for is put down to them, as they are simpler.
-    rivals = [_other_angles(rays), _other_center(trial, few)]
+    # Each rival includes the one before, so the first that does about as well is believed.
+    rivals = [_other_center(trial, few), _other_angles(rays)]
     if not is_aligned:
         rivals.append(_shifted_views(trial))
     best = min(rival.share for rival in rivals)
@@ -86,7 +86,7 @@ def _gross_excess(rays: Rays) -> float:
     """On wide bins, with room for an object outside and for noise that neighbours share."""
     coarse = rays.binned(rays.factor_for(_RIVAL_BINS))
     noise = max(coarse.noise, noise_of(coarse.values, coarse.weights))
-    return _Trial(replace(coarse, noise=noise, is_whole=False), 2 * _RIVAL_BINS).excess
+    return _Trial(replace(coarse, noise=noise, open_ends=0), 2 * _RIVAL_BINS).excess
 
 
 def _other_angles(rays: Rays) -> _Rival:

@@ -37,19 +37,20 @@ class Corrections:
         if self._missing.all():
             raise ValueError("the sinogram has no usable value: all are missing or without counts")
         self.corrected = self._measured = detector.fill(values, self._missing)
-        self.rays = Rays(self._measured, 1.0 * ~self._missing, geometry, 0.0, False)
+        self.rays = Rays(self._measured, 1.0 * ~self._missing, geometry, 0.0, 0)
         self.shifts: np.ndarray | None = None
         self.weighting: Weighting | None = None
         self.n_zingers = 0
-        self._air = self._no_air = Air(0.0, 0.0, np.zeros(len(values)), False)
+        self._air = self._no_air = Air(0.0, 0.0, np.zeros(len(values)), 0)
         self._sees_air = False
         self._trust = np.ones(values.shape)
         self._zingers, self._bins = np.zeros(values.shape, bool), np.zeros(values.shape[1], bool)
         self._stripes: np.ndarray | None = None
 
     def set_faults_aside(self, dead_bins: bool, finds_zingers: bool, has_stripes: bool) -> None:
+        stuck = detector.find_stuck(self._measured)
         if dead_bins:
-            self._missing = self._missing | detector.find_stuck(self._measured)
+            self._missing = self._missing | stuck
             self._measured = detector.fill(self._measured, self._missing)
         if self._missing.any():
             dead = _counted(int(self._missing.all(axis=0).sum()), "dead bin")
@@ -63,7 +64,7 @@ class Corrections:
             self._bins = stripes.suspect_bins(self._measured, self.rays.geometry.angles)
         if finds_zingers:
             values = self._filled() if self._bins.any() or has_stripes else self._measured
-            self._zingers = zingers.suspect_zingers(values)
+            self._zingers = zingers.suspect_zingers(values) & ~stuck & ~self._unused
         self._renew()
 
     def level_air(self, weighting: Weighting | None) -> None:
@@ -88,7 +89,7 @@ class Corrections:
             self._adopt_center(find_center(self.rays), insists=center == "auto")
         elif center is None and self.rays.is_whole and self.rays.geometry.center is None:
             self._check_middle()
-        if fits_offsets and not self.rays.is_whole and (offsets := fit_offsets(self.rays)).any():
+        if fits_offsets and not self.rays.open_ends and (offsets := fit_offsets(self.rays)).any():
             self._air = self._air._replace(offsets=self._air.offsets + offsets)
             self._renew()
 
@@ -163,7 +164,7 @@ class Corrections:
 
     def _renew(self) -> None:
         weights = self._trust * ~self._unused
-        rays = Rays.of(self._filled(), weights, self.rays.geometry, self._air.surrounds)
+        rays = Rays.of(self._filled(), weights, self.rays.geometry, self._air.open_ends)
         self.rays = rays if self.shifts is None else align.shifted(rays, self.shifts)
 
     def _confirmed_zingers(self) -> np.ndarray:

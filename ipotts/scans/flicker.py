@@ -1,4 +1,4 @@
-"""Each view's offset, where too little air shows it."""
+"""Each view's offset, where no air shows it."""
 
 from dataclasses import replace
 

@@ -63,7 +63,7 @@ class Prepared:
         weights = np.ones(values.shape) if self.weights is None else self.weights.astype(float)
         if air := find_air(values):
             values -= air.level
-        return Rays.of(values, weights, self.geometry, air is not None and air.surrounds)
+        return Rays.of(values, weights, self.geometry, air.open_ends if air else 0)
 
 
 def prepare(

@@ -16,7 +16,7 @@ class Rays:
     """Attributes:
     values, weights: (views, bins), with air at 0 and missing values filled in.
     noise: The standard deviation of a ray of weight 1.
-    is_whole: Whether both ends of the detector show air in nearly all views.
+    open_ends: How many ends of the detector show air in nearly all views.
     is_signed: Whether the image may be negative.
     """
 
@@ -24,17 +24,22 @@ class Rays:
     weights: np.ndarray
     geometry: Geometry
     noise: float
-    is_whole: bool
+    open_ends: int
     is_signed: bool = False
 
     @classmethod
     def of(
-        cls, values: np.ndarray, weights: np.ndarray, geometry: Geometry, is_whole: bool
+        cls, values: np.ndarray, weights: np.ndarray, geometry: Geometry, open_ends: int
     ) -> Self:
         """With the noise that `values` show, and signed if they fall clearly below air."""
         noise = noise_of(values, weights)
         is_signed = np.percentile(values, 1) < -4 * noise - _UNDERSHOOT * abs(top_of(values))
-        return cls(values, weights, geometry, noise, is_whole, bool(is_signed))
+        return cls(values, weights, geometry, noise, open_ends, bool(is_signed))
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the object stays on the detector."""
+        return self.open_ends == 2
 
     @property
     def center(self) -> float:

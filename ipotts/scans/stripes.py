@@ -62,7 +62,7 @@ def without_rings(suspects: np.ndarray, values: np.ndarray, center: float) -> np
 
 def _usual_heights(values: np.ndarray) -> np.ndarray:
     """By how much each bin at least stands out from its neighbours in most views."""
-    apart = np.abs(values - median_filter(values, (1, 5), mode="mirror"))
+    apart = np.abs(values - median_filter(values, (1, 5), mode="nearest"))
     return np.quantile(apart, 1 - _MOST_VIEWS, axis=0)
 
 

@@ -15,7 +15,7 @@ _WINDOW = 5  # bins; finds spikes up to two wide
 _NOISES, _CHANGES = 7.0, 2.5
 _LEAST_HEIGHT = 0.03  # of the sinogram's highest value; a lower spike does no harm
 _BINS = 256  # across the field of view, for the trial
-_MOST_EXPLAINED = 0.8  # of a spike; an image explains this much of a real one
+_MOST_EXPLAINED = 0.85  # of a spike; an image explains this much of a real one
 
 
 def suspect_zingers(values: np.ndarray) -> np.ndarray:
@@ -43,6 +43,7 @@ def confirm_zingers(rays: Rays, measured: np.ndarray, suspects: np.ndarray) -> n
     spiked = replace(rays, values=rays.values + spikes).binned(factor)
     misses = spiked.values - Sketch(rays.binned(factor)).draw(spiked).prediction
     spikes = in_bins(spikes, factor)
-    is_real = misses * spikes < (1 - _MOST_EXPLAINED) * spikes**2
+    surplus = misses * spikes - (1 - _MOST_EXPLAINED) * spikes**2
+    is_real = convolve1d(surplus, [1, 1, 1], axis=1) < 0  # neighbours are judged together
     left_over = (0, 0), (0, suspects.shape[1] - factor * spikes.shape[1])
     return suspects & ~np.pad(is_real.repeat(factor, axis=1), left_over)
