@@ -12,6 +12,7 @@ from ipotts.operators import (
     Radon,
     as_operator,
 )
+from ipotts.operators.tomography.soft_detector import SoftDetector
 
 ANGLES = [0, 17.3, 45, 90, 101.5, 135, 180, 222.2, 270, -33]
 
@@ -49,6 +50,7 @@ OPERATORS = {
     "fan": lambda: fan((9, 14), center=9.2),
     "fan wide": lambda: fan((12, 11), source=1.05, n_detectors=41, detector_spacing=2.5),
     "fan one bin": lambda: fan((5, 1), [10, 80], n_detectors=1),
+    "soft detector": lambda: SoftDetector(Radon((9, 12), ANGLES), 1.3),
     "product": lambda: Downsample((8, 6), 2) @ Blur.gaussian((8, 6), 0.8),
     "masked data": lambda: Mask(_random(10, 12) < 0.8) @ Radon((8, 12), ANGLES),
     "masked image": lambda: Radon((8, 11), ANGLES) @ Mask(_random(8, 11) < 0.8),
