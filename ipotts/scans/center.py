@@ -32,7 +32,7 @@ def find_center(rays: Rays, bins: int = _FINE_BINS) -> float | None:
     On a narrow arc, a change of the object's shape imitates any centre.
     """
     weakness = leverage(rays.geometry.angles)
-    if weakness > NARROW_ARC or rays.geometry.n_detectors < 8 or not np.ptp(rays.values):
+    if weakness > NARROW_ARC or rays.geometry.n_detectors < 8 or rays.is_blank:
         return None
     # Opposite rays need no model of what lies outside the field of view.
     opposites = Opposites(rays.values, rays.geometry)

@@ -37,7 +37,7 @@ class _Rival(NamedTuple):
 
 def contradiction(rays: Rays, is_aligned: bool = False) -> str | None:
     """A warning that names the likely cause, or None if the views agree well enough."""
-    if len(rays.values) < _LEAST_VIEWS or rays.geometry.n_detectors < 16 or not np.ptp(rays.values):
+    if len(rays.values) < _LEAST_VIEWS or rays.geometry.n_detectors < 16 or rays.is_blank:
         return None
     few = rays.of_views(rays.spread(MOST_VIEWS))
     trial = _Trial(few, _FINE_BINS)

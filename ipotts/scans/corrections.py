@@ -42,7 +42,7 @@ class Corrections:
         self.weighting: Weighting | None = None
         self.n_zingers = 0
         self._air = self._no_air = Air(0.0, 0.0, np.zeros(len(values)), 0)
-        self._sees_air = False
+        self._sees_air = self._may_scatter = False
         self._trust = np.ones(values.shape)
         self._zingers, self._bins = np.zeros(values.shape, bool), np.zeros(values.shape[1], bool)
         self._stripes: np.ndarray | None = None
@@ -67,17 +67,18 @@ class Corrections:
             self._zingers = zingers.suspect_zingers(values) & ~stuck & ~self._unused
         self._renew()
 
-    def level_air(self, weighting: Weighting | None) -> None:
+    def level_air(self, weighting: Weighting | bool) -> None:
         if seen := find_air(self.rays.values):
             self._air, self._sees_air = seen, True
-        if weighting:
-            self.weighting, self._trust = weighting, ray_weights(self._filled(), weighting)
         self._renew()
+        if weighting:
+            self._may_scatter = not isinstance(weighting, str)
+            self._weigh(weighting if isinstance(weighting, str) else "noise")
 
     def place_axis(
         self, center: float | str | None, shifts: bool | np.ndarray, fits_offsets: bool
     ) -> None:
-        """Find the centre and the shifts, and the offsets that the air did not show."""
+        """Find the centre and the shifts, and with them any scatter and further offsets."""
         is_open = center == "auto" or (center == "if shown" and self.rays.geometry.center is None)
         if center == "middle":
             self.rays = self.rays.with_geometry(center=None)
@@ -85,8 +86,14 @@ class Corrections:
             self.rays = self.rays.with_geometry(center=center)
         if shifts is not False:
             self._align(shifts, is_open)
+        found = find_center(self.rays) if is_open else None
+        if self._may_scatter and has_scatter(
+            self.rays if found is None else self.rays.about(found)
+        ):
+            self._weigh("scatter")
+            found = None if found is None else find_center(self.rays)
         if is_open:
-            self._adopt_center(find_center(self.rays), insists=center == "auto")
+            self._adopt_center(found, insists=center == "auto")
         elif center is None and self.rays.is_whole and self.rays.geometry.center is None:
             self._check_middle()
         if fits_offsets and not self.rays.open_ends and (offsets := fit_offsets(self.rays)).any():
@@ -111,11 +118,6 @@ class Corrections:
                 self._stripes = stripes.refine_stripes(self.rays, self._stripes)
                 self._renew()
             self._notes.append(f"removed stripes of up to {np.abs(self._stripes).max():.3g}")
-
-    def settle_weights(self, is_open: bool) -> None:
-        if is_open and self.weighting and has_scatter(self.rays):
-            self.weighting, self._trust = "scatter", ray_weights(self._filled(), "scatter")
-            self._renew()
         if (least := self._trust.min()) < 1:
             by = "their counts" if self.weighting == "noise" else "the square of their counts"
             self._notes.append(f"weighted dark rays by {by}, down to {least:.2g}")
@@ -161,6 +163,10 @@ class Corrections:
 
     def _filled(self, air: Air | None = None) -> np.ndarray:
         return detector.fill(self._levelled(air), self._unused)
+
+    def _weigh(self, against: Weighting) -> None:
+        self.weighting, self._trust = against, ray_weights(self._filled(), against)
+        self._renew()
 
     def _renew(self) -> None:
         weights = self._trust * ~self._unused

@@ -31,7 +31,7 @@ class Domain(NamedTuple):
 def find_domain(rays: Rays, size: int, pixel_size: float) -> Domain:
     """For an image of at least `size` pixels."""
     bins = rays.geometry.n_detectors
-    if bins < 16 or not np.ptp(rays.values):
+    if bins < 16 or rays.is_blank:
         return Domain(size, False)
     pixel = pixel_size / rays.geometry.bin_width
     margins = np.quantile(shadow_margins(rays.values), _MOST_CUT_VIEWS, axis=1)

@@ -116,11 +116,9 @@ def prepare(
     scan = Corrections(values, sinogram.geometry, notes)
     scan.set_faults_aside(dead_bins, zingers, stripes)
     _check_axes(scan.rays.values)
-    weighting: Weighting = count_weights if isinstance(count_weights, str) else "noise"
-    scan.level_air(weighting if count_weights and log else None)
+    scan.level_air(count_weights if log else False)
     scan.place_axis(center, shifts, fits_offsets=air == "auto")
     scan.judge_faults()
-    scan.settle_weights(is_open=not isinstance(count_weights, str))
     subtracted = scan.settle_air(air)
     terms = scan.linearize(terms)
     blur = scan.find_blur() if blur == "auto" else float(blur)

@@ -42,6 +42,11 @@ class Rays:
         return self.open_ends == 2
 
     @property
+    def is_blank(self) -> bool:
+        """Whether all rays read the same, but for rounding."""
+        return bool(np.ptp(self.values) <= 1e-6 * np.abs(self.values).max())
+
+    @property
     def center(self) -> float:
         """The geometry's, or the middle of the detector."""
         center = self.geometry.center

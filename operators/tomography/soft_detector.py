@@ -5,7 +5,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from ipotts.operators._base import Map, Operator
 from ipotts.operators.tomography.projector import Projector
-from ipotts.runtime.arrays import Array
+from ipotts.runtime.arrays import Array, ConstantArray
 from ipotts.runtime.checks import as_number
 
 # Of a frequency's power, in the preconditioner. Less would amplify what the detector's ends add.
@@ -38,8 +38,8 @@ class SoftDetector(Operator):
         frequencies = 2 * np.pi * np.fft.rfftfreq(self.projector._padded_bins)
         passed = np.exp(-((self.blur * frequencies) ** 2))
         spectrum = self.projector._view_spectrum.values
-        gain = 1 / (spectrum * np.maximum(passed, _LEAST_PASSED) + float(shift))
-        return lambda data: self.projector._filter_views(data, gain.astype(data.dtype))
+        gain = ConstantArray(1 / (spectrum * np.maximum(passed, _LEAST_PASSED) + float(shift)))
+        return lambda data: self.projector._filter_views(data, gain.like(data))
 
     def gram_diagonal(self, weights: np.ndarray) -> np.ndarray:
         spike = np.zeros((1, self.range_shape[1]))
