@@ -92,6 +92,9 @@ class Corrections:
         ):
             self._weigh("scatter")
             found = None if found is None else find_center(self.rays)
+        if (least := self._trust.min()) < 1:
+            by = "their counts" if self.weighting == "noise" else "the square of their counts"
+            self._notes.append(f"weighted dark rays by {by}, down to {least:.2g}")
         if is_open:
             self._adopt_center(found, insists=center == "auto")
         elif center is None and self.rays.is_whole and self.rays.geometry.center is None:
@@ -118,9 +121,6 @@ class Corrections:
                 self._stripes = stripes.refine_stripes(self.rays, self._stripes)
                 self._renew()
             self._notes.append(f"removed stripes of up to {np.abs(self._stripes).max():.3g}")
-        if (least := self._trust.min()) < 1:
-            by = "their counts" if self.weighting == "noise" else "the square of their counts"
-            self._notes.append(f"weighted dark rays by {by}, down to {least:.2g}")
 
     def settle_air(self, level: float | str) -> Air:
         """What is subtracted: all that was found, or only a `level` that is given."""

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from ipotts.results.result import Result
 from ipotts.runtime.reporter import Reporter
+from ipotts.runtime.threads import using_workers
 from ipotts.stack.identity import files_in
 from ipotts.workflows.outputs import OUTPUT_KINDS, Outputs
 
@@ -46,7 +47,8 @@ def perform(
     outputs = Outputs({name: options[name] for name in OUTPUT_KINDS if name in options})
     others = {name: value for name, value in options.items() if name not in OUTPUT_KINDS}
     outputs.check(files_in(others))
-    return workflow(Request(others, outputs, reporter, wants_arrays), **others)
+    with using_workers(others.get("workers")):  # also for the work around the solver
+        return workflow(Request(others, outputs, reporter, wants_arrays), **others)
 
 
 def call_from_python(workflow: Callable[..., Outcome], options: Mapping[str, Any]) -> Result:

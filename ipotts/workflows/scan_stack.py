@@ -10,6 +10,7 @@ import numpy as np
 
 from ipotts import io
 from ipotts.results.result import Result
+from ipotts.runtime.threads import using_workers
 from ipotts.stack.engine import SliceSolver
 from ipotts.stack.slices import Stack
 from ipotts.workflows.inputs.scans import Rows
@@ -36,7 +37,8 @@ def solve_numbered(
     if tilt:
         last = row.sinogram.geometry.n_detectors - 1
         settings["center"] = float(np.clip(first_center + tilt * row.number, 0, last))
-    result = solve(row.sinogram, **settings)
+    with using_workers(settings.get("workers")):
+        result = solve(row.sinogram, **settings)
     return replace(result, fitted=result.fitted | {"tilt": tilt})
 
 

@@ -1,6 +1,7 @@
 """`ipotts.tomo`, and the work of `ipotts tomo`."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
@@ -207,7 +208,9 @@ def run_tomo(
         calibrate=partial(shared_corrections, corrections, inspect),
     )
     details |= {"stripes": False} | corrections | stack_summary(outcome.result.fitted)
-    return outcome._replace(summary=outcome.summary | details)
+    shifts = {"shifts": details.pop("align")} if np.ndim(corrections.get("align", 0)) else {}
+    result = replace(outcome.result, fitted=outcome.result.fitted | shifts)
+    return Outcome(result, outcome.summary | details | shifts)
 
 
 def _check_weights(found: tuple[int, ...], shape: tuple[int, ...]) -> None:

@@ -73,6 +73,9 @@ def test_frames_are_aligned_in_both_directions(rng):
     aligned = ipotts.tomo(frames, align=True, **options)
     assert aligned.fitted["residual"] < 1.5 * steady.fitted["residual"]
     assert aligned.image.sum() == pytest.approx(steady.image.sum(), rel=0.03)
+    stack = ipotts.tomo(frames, align=True, **options | {"slices": "29:10:-12"})
+    np.testing.assert_array_equal(stack.fitted["shifts"], aligned.fitted["shifts"])
+    assert stack.image[0].sum() == pytest.approx(steady.image.sum(), rel=0.03)
 
 
 def test_axis_that_runs_the_other_way_is_named():
