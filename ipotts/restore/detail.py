@@ -20,7 +20,9 @@ from ipotts.solvers.data_step import DataStep
 # By how much of the image's range the variation may move a pixel in a round. It sets the coupling:
 # smaller steps flatten slowly, and larger ones need more steps on the dual.
 _STEP, _DUAL_STEPS = 0.04, 6
-_WEIGHTED_STEPS = 2  # of conjugate gradients, since weights spoil the preconditioner
+# Steps of conjugate gradients in a round. Weights spoil the preconditioner, and a blur's most.
+# Fewer leave trials at a small weight unfinished, and so choose too large a one.
+_PLAIN_STEPS, _SCAN_STEPS, _WEIGHTED_STEPS = 1, 2, 4
 _OVER_RELAXATION = np.float32(1.5)
 # The best weight is 0.5 to 7 times the noise that reaches a pixel. Without noise, the errors of the
 # pixel grid remain, which go with what a pixel adds to the misfit.
@@ -43,7 +45,8 @@ class Detail:
     """The alternating direction method. Each call goes on from where the last one ended."""
 
     def __init__(self, problem: Problem, spacing: np.ndarray, start: np.ndarray) -> None:
-        self._step = DataStep(problem, 1 if problem.system.weights is None else _WEIGHTED_STEPS)
+        weighted = _SCAN_STEPS if problem.is_scan else _WEIGHTED_STEPS
+        self._step = DataStep(problem, _PLAIN_STEPS if problem.system.weights is None else weighted)
         self._prox = VariationProx(problem.shape, spacing, problem.bounds)
         self.image, self._multiplier = start, problem.zeros()
 
