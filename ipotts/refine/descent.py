@@ -13,8 +13,8 @@ from ipotts.refine.refit import refit
 from ipotts.refine.segmentation import Segmentation
 
 # End with a round that gains less than this share of the boundaries' price.
-_STALL = {"fast": 5e-3, "normal": 5e-4, "high": 5e-5}
-_MOST_ROUNDS = {"fast": 8, "normal": 30, "high": 100}
+_STALL = {"brief": 1e-2, "fast": 5e-3, "normal": 5e-4, "high": 5e-5}
+_MOST_ROUNDS = {"brief": 4, "fast": 8, "normal": 30, "high": 100}
 _REFIT_STEPS = 8
 _PRICE_SHARES = (1.0, 0.3, 0.1)  # merges that fail together are retried with the clearest alone
 _SPANS = (1, 4, 16)
@@ -73,12 +73,9 @@ def _descended(
     return _refitted(segmentation, gram, enough)
 
 
-def consolidate(segmentation: Segmentation) -> Segmentation:
-    """Refit and merge, and leave the boundaries where they are. It costs far less than `refine`."""
-    gram = local_gram(segmentation.problem)
-    for _ in range(2):
-        segmentation = merge(_refitted(segmentation, gram, 0.0), gram, 1.0)
-    return segmentation
+def refine_briefly(segmentation: Segmentation) -> Segmentation:
+    """A few rounds of `refine`, for boundaries that will be fitted between the pixels anyway."""
+    return _descended(segmentation, "brief", lambda share, status: None)
 
 
 def polish(segmentation: Segmentation) -> Segmentation:

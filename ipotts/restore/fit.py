@@ -13,7 +13,7 @@ from ipotts.runtime.sums import add_scaled, dot
 _STEPS = 6  # a boundary moves by a pixel or so in these, and then needs a new band
 # In variances of the noise, times the ratio of an edge's signal to that noise. A stiffness that
 # ignored this ratio would straighten faint edges into polygons, or leave strong ones ragged.
-_STIFFNESS = 14.0
+_STIFFNESS = 18.0
 _DAMPING = 0.3  # in variances of the noise; it holds nodes that neither data nor bending hold
 _EDGE_WIDTH = 1.2  # in pixels on each side, over which an edge's pull is spread to scale steps
 # Averaging over pixels and taking them for flat each add a variance of 1/12. A blur beyond the

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from ipotts.estimate.gamma import gamma_for_variance
+from ipotts.estimate.noise import noise_variance
 from ipotts.model.grid import Grid
 from ipotts.model.neighborhood import make_neighborhood
 from ipotts.model.problem import Problem
@@ -20,6 +21,8 @@ from ipotts.runtime.sums import dot
 # The price of a segment, as a length of boundary. Its boundary is free between the pixels, so a
 # speck gains more from the noise than on the grid. More would drop small, faint pores.
 _SEGMENT_PRICE = 6.0
+_NOISE_SHARE = 1 / 3  # of the gamma for the residual, below which that price falls no further
+_WHITE = 1.25  # the estimate of white noise is this uncertain
 _SIMPLE_SHARE = 1 / 3  # of the pixels, on a boundary
 _LEAST_VARIANCE = 1e-6  # in units of what a pixel adds to the misfit when wrong by the whole range
 
@@ -153,7 +156,7 @@ class Scene:
     @property
     def segment_price(self) -> float:
         """As a length of boundary. A gamma below that for the noise buys detail, but no specks."""
-        for_noise = gamma_for_variance(self.problem, self.variance)
+        for_noise = _NOISE_SHARE * gamma_for_variance(self.problem, self.variance)
         return _SEGMENT_PRICE * max(1.0, for_noise / self.problem.gamma)
 
     @property
@@ -165,6 +168,13 @@ class Scene:
     def is_simple(self) -> bool:
         """Whether most pixels lie inside a region, as they do not in a photograph."""
         return bool(np.mean(self.segmentation.jumps != 0) < _SIMPLE_SHARE)
+
+    @property
+    def leaves_only_noise(self) -> bool:
+        """Whether it is simple, and its residual varies as much between neighbours as overall."""
+        weights = self.problem.system.weights
+        white = noise_variance(self.residual, None if weights is None else 1.0 * (weights > 0))
+        return self.is_simple and self.variance < _WHITE * white
 
     def energy(self, segment_price: float) -> float:
         """The Potts energy, with a price on each segment."""

@@ -9,14 +9,13 @@ from ipotts.refine.segmentation import Segmentation
 from ipotts.restore.fit import fit
 from ipotts.restore.fit_shading import fit_shading
 from ipotts.restore.scene import Scene
-from ipotts.restore.slivers import dissolve, dissolve_where_better, find_slivers, find_specks
+from ipotts.restore.slivers import dissolve_where_better, find_slivers, find_specks
 
 # The curvature, in 1/pixel, beyond which a bend counts as a corner. It starts high, so that the
 # steps of the pixel grid are smoothed before any can pass for a corner. Ending lower would turn
 # small discs into polygons.
 _EARLY_CORNERS, _LATE_CORNERS = (0.6, 0.3, 0.2), (0.15, 0.15)
-# Slivers up to the first width go at once. Up to the second, they may be real layers.
-_SURE_WIDTH, _DOUBTFUL_WIDTH = 2, 3
+_PRICE_SHARES = 1.0, 0.3, 0.1  # merges that fail together are retried with the clearest alone
 # In variances of the noise per length of boundary. Whole pixels gain this much only if the scene
 # was drawn on them.
 _CLEAR_GAIN = 0.5
@@ -25,10 +24,9 @@ _CLEAR_GAIN = 0.5
 def settle(found: Scene, softness: float) -> Scene:
     """Fit a scene of whole pixels to its problem, starting with edges of this softness."""
     scene = found.with_changes(softness=softness)
-    scene = dissolve(scene, find_slivers(scene, _SURE_WIDTH))
     for corner in _EARLY_CORNERS:
         scene = _merged(fit(fit_shading(scene), corner))
-    marked = find_slivers(scene, _DOUBTFUL_WIDTH) | find_specks(scene)
+    marked = find_slivers(scene) | find_specks(scene)
     return refit(dissolve_where_better(scene, marked, partial(fit, corner=_EARLY_CORNERS[-1])))
 
 
@@ -38,8 +36,9 @@ def on_grid_if_better(scene: Scene) -> Scene:
         return scene
     found = refine(scene.segmentation, "fast", lambda share, status: None)
     whole, price = Scene.on_grid(found, found.problem, scene.measurement, None), scene.segment_price
-    gain = scene.energy(price) - whole.energy(price)
-    return whole if gain > _CLEAR_GAIN * whole.variance * whole.length else scene
+    gain = (scene.variance / whole.variance - 1) * scene.measurement.count
+    is_better = gain > _CLEAR_GAIN * whole.length and whole.energy(price) < scene.energy(price)
+    return whole if is_better else scene
 
 
 def refit(scene: Scene) -> Scene:
@@ -50,12 +49,17 @@ def refit(scene: Scene) -> Scene:
 
 
 def _merged(scene: Scene) -> Scene:
+    """Merges are priced one by one, and through an operator their costs can add up to more."""
     segments = Segmentation(scene.problem, scene.segments.labels, scene.segments.values)
-    segments.gradient = scene.gradient
-    merged = merge(segments, scene.measurement.gram, 1.0, scene.segment_price)
-    if merged is segments:
-        return scene
-    if scene.problem.levels is None:
-        return scene.with_changes(labels=merged.labels, values=merged.values)
-    problem = scene.problem.with_changes(levels=scene.values)
-    return scene.with_changes(labels=nearest_levels(problem, merged.paint(merged.values)).labels)
+    segments.gradient, price = scene.gradient, scene.segment_price
+    for share in _PRICE_SHARES:
+        merged = merge(segments, scene.measurement.gram, share, price)
+        if merged is segments:
+            break
+        if scene.problem.levels is not None:
+            problem = scene.problem.with_changes(levels=scene.values)
+            merged = nearest_levels(problem, merged.paint(merged.values))
+        trial = scene.with_changes(labels=merged.labels, values=merged.values)
+        if trial.energy(price) < scene.energy(price):
+            return trial
+    return scene

@@ -9,19 +9,20 @@ from ipotts.restore.band import FAR, face_neighbors
 from ipotts.restore.scene import Scene
 from ipotts.runtime.jit import inline_without_refcount, kernel
 
+_SLIVER_WIDTH = 3  # pixels; blur and soft edges leave slivers this thick
 _SPECK_WIDTH = 3.5  # a segment no larger than a square or cube of this width is a speck
 _LONGEST_RUN = 8  # of pixels that are shared out between the segments at its ends
 _INFLUENCE = 3  # pixels around a sliver in which its removal is taken to change the energy
 
 
-def find_slivers(scene: Scene, width: int) -> np.ndarray:
-    """The pixels of layers up to `width` thick whose value lies between those on either side.
+def find_slivers(scene: Scene) -> np.ndarray:
+    """The pixels of thin layers whose value lies between those on either side.
 
     A crack or a wall is darker or brighter than both sides, and is never among them.
     """
     grid = scene.measurement.grid
     around = grid.inside, grid.offsets, face_neighbors(grid)
-    return _mark_ramps(scene.labels, scene.values, *around, width)
+    return _mark_ramps(scene.labels, scene.values, *around, _SLIVER_WIDTH)
 
 
 def find_specks(scene: Scene) -> np.ndarray:
@@ -30,7 +31,7 @@ def find_specks(scene: Scene) -> np.ndarray:
     return (np.bincount(labels) <= _SPECK_WIDTH ** len(scene.problem.grid.shape))[labels]
 
 
-def dissolve(scene: Scene, marked: np.ndarray) -> Scene:
+def _dissolve(scene: Scene, marked: np.ndarray) -> Scene:
     """Share the `marked` pixels out among their neighbours, so that the image keeps its mass."""
     grid, labels = scene.measurement.grid, scene.labels.copy()
     near = ndimage.binary_dilation(marked.reshape(grid.shape)).ravel()
@@ -50,7 +51,7 @@ def dissolve_where_better(
     """
     if not marked.any():
         return refit(scene)
-    trial, shape = refit(dissolve(scene, marked)), scene.problem.grid.shape
+    trial, shape = refit(_dissolve(scene, marked)), scene.problem.grid.shape
     price = scene.segment_price
     rise = ((trial.covered - scene.covered) * (trial.gradient + scene.gradient)).sum(axis=0).ravel()
     rise = rise + scene.problem.gamma * (_lengths(trial, price) - _lengths(scene, price))
@@ -61,7 +62,7 @@ def dissolve_where_better(
     gains = np.bincount(owners.ravel(), rise, count + 1) < 0
     if gains[1:].all():
         return trial
-    return refit(dissolve(scene, marked & gains[groups.ravel()]))
+    return refit(_dissolve(scene, marked & gains[groups.ravel()]))
 
 
 def _lengths(scene: Scene, segment_price: float) -> np.ndarray:

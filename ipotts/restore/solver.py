@@ -6,7 +6,7 @@ import numpy as np
 
 from ipotts.estimate.gamma import gamma_for_variance
 from ipotts.model.problem import Problem
-from ipotts.refine.descent import consolidate
+from ipotts.refine.descent import refine_briefly
 from ipotts.refine.projection import project_finely
 from ipotts.refine.segmentation import Segmentation
 from ipotts.restore.deliver import deliver
@@ -24,7 +24,7 @@ from ipotts.solvers.plan import Plan, Restoration, Solution
 from ipotts.solvers.start.starter import Start
 
 # For all scenes but the delivered one. They start from a good image, and are fitted afterwards.
-_QUICK = Plan(None, Multiplier(start=2.0, growth=1.5), "fast", True, None, None)
+_QUICK = Plan(None, Multiplier(start=2.0, growth=1.35), "fast", True, None, None)
 _START_ROUNDS, _FINAL_ROUNDS = 20, 40  # of `Detail`
 _LEAST_GAMMA = 1e-8  # of what a pixel adds to the misfit at most; single precision allows no less
 
@@ -125,4 +125,4 @@ class RestoringSolver:
     def _minimize_quickly(self, problem: Problem, start: np.ndarray) -> Segmentation:
         free = problem.with_changes(levels=None)
         copies, _ = self._solver.split(free, Start(start), _QUICK, Monitor())
-        return consolidate(project_finely(free, copies))
+        return refine_briefly(project_finely(free, copies))

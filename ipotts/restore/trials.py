@@ -53,7 +53,7 @@ class Trials:
     ) -> float:
         """Try scenes from a rung above `gamma` downwards, while their mean improves.
 
-        Returns `gamma` if it is given, or else the highest whose scene is as good as the best.
+        Returns `gamma` if it is given, or else the nearest whose scene is about as good as the best.
         """
         ladder = Ladder(self._holdout.training, self._convex, shading)
         tried: list[_Rung] = []
@@ -72,7 +72,8 @@ class Trials:
                 break
             tried, rung = [*tried[1 - AVERAGED :], _Rung(rung, scene, own, mean)], rung + 1
         best = min((one.own for one in tried), key=lambda score: score.error)
-        chosen = 0 if is_given else next(one.number for one in tried if one.own.is_as_good_as(best))
+        good = [one.number for one in tried if one.own.is_as_good_as(best, errors=2.0)]
+        chosen = 0 if is_given else min(good, key=abs)
         self._scenes, self._finer = [one.scene for one in tried], tried[-1].number - chosen
         return gamma / RUNG**chosen
 
@@ -92,11 +93,11 @@ class Trials:
 
         Data tell little of the finest structure, and there flat regions can be far off. So their
         share starts at 1 only if they alone predict better than the convex restoration, or as well
-        with few boundaries. Otherwise it starts low. It moves only for a clear gain.
+        and leave only noise. Otherwise it starts low. It moves only for a clear gain.
         """
         flat, weight, alone = Flat.of(self._scenes), self._weight, self._score(self._scenes)
         is_suited = not self.convex_score.is_as_good_as(alone) or (
-            self._scenes[0].is_simple and alone.is_as_good_as(self.convex_score)
+            self._scenes[-1].leaves_only_noise and alone.is_as_good_as(self.convex_score)
         )
         tried: list[tuple[Choices, Score]] = []
         for share in _SHARES if is_suited else _SHARES[:0:-1]:
