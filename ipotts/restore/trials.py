@@ -53,7 +53,7 @@ class Trials:
     ) -> float:
         """Try scenes from a rung above `gamma` downwards, while their mean improves.
 
-        Returns `gamma` if it is given, or else the nearest whose scene is about as good as the best.
+        Returns `gamma` if it is given, or else the nearest whose scene is about the best.
         """
         ladder = Ladder(self._holdout.training, self._convex, shading)
         tried: list[_Rung] = []
