@@ -5,6 +5,7 @@ import numpy as np
 from ipotts.model.problem import Problem
 from ipotts.runtime.sums import dot
 from ipotts.solvers.start.relaxation import Relaxation
+from ipotts.solvers.start.wedge import Wedge
 
 _EXCESS = 2.0  # the pressure, over the one that only just keeps the object from fading
 # Its least value. More keeps walls that no view runs along, but inflates an object with no outline.
@@ -23,10 +24,12 @@ class Calibration(Relaxation):
         factors: θ, after a run.
     """
 
-    def __init__(self, problem: Problem, levels: np.ndarray, terms: np.ndarray) -> None:
+    def __init__(
+        self, problem: Problem, levels: np.ndarray, terms: np.ndarray, wedge: Wedge | None = None
+    ) -> None:
         background = problem.system(problem.zeros() + levels[0].astype(problem.dtype))
         start = problem.zeros() + levels.mean()
-        super().__init__(problem.with_changes(data=background), levels, start)
+        super().__init__(problem.with_changes(data=background), levels, start, wedge)
         self._terms = terms.astype(problem.dtype)
         self._responses = np.array([self._precondition(term) for term in self._terms])
         self._responses /= self._stiffness
@@ -35,6 +38,11 @@ class Calibration(Relaxation):
         self._whitener = np.linalg.pinv(self._root.T, _RESOLVED)
         self.factors = np.zeros(len(terms))
         self._least_pressure = _FREE_PRESSURE
+        # In proportion to the rays that cross a pixel, so that it changes the scale and not the
+        # shape. An even pressure would fill the corners that no view sees.
+        operator = problem.system.operator
+        crossings = operator.adjoint(np.ones(operator.range_shape, problem.dtype))
+        self._exposure = crossings / (float(np.median(crossings)) or 1.0)
 
     def anneal(self, steps: int, outline: np.ndarray | None) -> None:
         self._least_pressure = _FREE_PRESSURE if outline is None else _CONFINED_PRESSURE
@@ -44,7 +52,8 @@ class Calibration(Relaxation):
         # How fast the objective grows with the scale: the length as it, the misfit as its square.
         price = self._length() + dot(self._data_dual, self._data_dual) / (2 * self._gamma)
         area = max(float(self._fractions().sum()), 1.0)
-        return super()._pull(push) + max(_EXCESS * price / area, self._least_pressure)
+        pressure = max(_EXCESS * price / area, self._price * self._least_pressure)
+        return super()._pull(push) + pressure * self._exposure
 
     def _follow_data(self, image: np.ndarray) -> None:
         from scipy.optimize import nnls

@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import grey_dilation
 
 from ipotts.estimate.clustering import cluster_segments
 from ipotts.model.problem import Problem
@@ -15,6 +16,7 @@ from ipotts.solvers.data_step import least_squares
 from ipotts.solvers.start.calibration import Calibration
 from ipotts.solvers.start.pyramid import Pyramid, enlarged
 from ipotts.solvers.start.relaxation import Relaxation
+from ipotts.solvers.start.wedge import Wedge
 
 _STEPS = {"fast": 240, "normal": 480, "high": 1500}  # of one trial
 _FINER_PUSHES = 0.2, 0.6  # first and last: low enough for boundaries to slide off the coarse grid
@@ -36,6 +38,7 @@ class Guess(NamedTuple):
     objective: float
     image: np.ndarray
     levels: np.ndarray
+    room: np.ndarray | None = None  # the share of each pixel that the object may fill
 
 
 Trial = Callable[[np.ndarray], Guess]
@@ -47,29 +50,35 @@ def relax(
 ) -> Guess:
     """Solve the relaxation from coarse to fine, with the given levels or `count` unknown ones."""
     coarsest, *problems = pyramid.problems
-    guess = _search(coarsest, count, pyramid.outline, effort, lambda s: report(0.4 * s, "levels"))
+    guess = _search(pyramid, count, effort, lambda s: report(0.4 * s, "levels"))
     steps, size = float(_STEPS[effort]), coarsest.data.size
     for done, finer in enumerate(problems):
         report(0.4 + 0.6 * done / len(problems), "finer grid")
         steps, size = steps / (2 * finer.data.size / size) ** _STEPS_EXPONENT, finer.data.size
-        relaxation = Relaxation(finer, guess.levels, enlarged(guess.image, finer.shape))
-        relaxation.run(np.linspace(*_FINER_PUSHES, round(steps)))
-        guess = Guess(relaxation.objective(), relaxation.image, guess.levels)
+        guess = guess._replace(
+            image=enlarged(guess.image, finer.shape),
+            room=None if guess.room is None else enlarged(guess.room, finer.shape),
+        )
+        guess = _continued(finer, guess, pyramid.wedge, np.linspace(*_FINER_PUSHES, round(steps)))
     return guess
 
 
+def _continued(problem: Problem, guess: Guess, wedge: Wedge | None, pushes: np.ndarray) -> Guess:
+    levels, room = guess.levels, guess.room
+    relaxation = Relaxation(problem, levels, guess.image, wedge)
+    relaxation.run(pushes, None, None if room is None else levels[0] + room * np.ptp(levels))
+    return guess._replace(objective=relaxation.objective(), image=relaxation.image)
+
+
 def _search(
-    problem: Problem,
-    count: int | None,
-    outline: np.ndarray | None,
-    effort: str,
-    report: Callable[[float], None],
+    pyramid: Pyramid, count: int | None, effort: str, report: Callable[[float], None]
 ) -> Guess:
-    """The best of several trials on one grid. `outline` is dropped if that fits clearly better."""
+    """The best of several trials on the coarsest grid. The outline goes if it fits clearly worse."""
+    problem, outline, wedge = pyramid.problems[0], pyramid.outline, pyramid.wedge
     steps, trials = _STEPS[effort], itertools.count(1)
 
     def attempt(levels: np.ndarray, outline: np.ndarray | None) -> Guess:
-        relaxation = Relaxation(problem, levels, problem.zeros() + levels[0])
+        relaxation = Relaxation(problem, levels, problem.zeros() + levels[0], wedge)
         relaxation.anneal(steps, outline)
         report(1 - 0.8 ** next(trials))
         return Guess(relaxation.objective(), relaxation.image, levels)
@@ -77,7 +86,9 @@ def _search(
     def best(levels: np.ndarray, outline: np.ndarray | None) -> Guess:
         plain = partial(attempt, outline=outline)
         if len(levels) == 2 and _is_unbounded_above(problem):
-            return _best_levels(problem, levels, plain, partial(_filled, problem, outline, steps))
+            return _best_levels(
+                problem, levels, plain, partial(_filled, problem, outline, wedge, steps)
+            )
         return _best_levels(problem, levels, plain, partial(_stretched, problem, plain))
 
     if count is None:
@@ -87,6 +98,10 @@ def _search(
         found = best(_first_levels(problem, count, outline, steps // 3), outline)
     if outline is None:
         return found
+    if wedge is not None:
+        # The outline is off by a part of a pixel, which would outweigh boundaries this cheap.
+        found = found._replace(room=grey_dilation(outline, (1, 3, 3)))
+        found = _continued(problem, found, wedge, np.full(steps // 6, _FINER_PUSHES[1]))
     free = attempt(found.levels, None)
     if free.objective > _CLEARLY_BETTER * found.objective:
         return found
@@ -125,14 +140,22 @@ def _best_levels(problem: Problem, levels: np.ndarray, attempt: Trial, stretch: 
     return best
 
 
-def _filled(problem: Problem, outline: np.ndarray | None, steps: int, levels: np.ndarray) -> Guess:
+def _filled(
+    problem: Problem,
+    outline: np.ndarray | None,
+    wedge: Wedge | None,
+    steps: int,
+    levels: np.ndarray,
+) -> Guess:
     """Find the higher of two levels together with the image."""
     low = levels[0]
-    calibration = Calibration(problem, levels, -problem.residual(problem.zeros() + low)[None])
+    calibration = Calibration(
+        problem, levels, -problem.residual(problem.zeros() + low)[None], wedge
+    )
     calibration.anneal(steps, outline)
     factor = calibration.factors[0] or 1.0
     levels, image = (low + (values - low) / factor for values in (levels, calibration.image))
-    relaxation = Relaxation(problem, levels, image)
+    relaxation = Relaxation(problem, levels, image, wedge)
     return Guess(relaxation.objective(), relaxation.image, levels)
 
 

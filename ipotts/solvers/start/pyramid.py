@@ -1,9 +1,12 @@
 """A scan on ever coarser grids."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.ndimage import affine_transform, uniform_filter
 
 from ipotts.model.problem import Problem
+from ipotts.solvers.start.wedge import Wedge, missing_wedge
 
 _COARSE_PIXELS = 160**2  # few enough to try many levels on, enough to hold thin walls
 
@@ -26,6 +29,21 @@ class Pyramid:
             # Of an even width, the filter would move the outline by half a pixel.
             smooth = uniform_filter(outline, pixel | 1)
             self.outline = _resampled(smooth[None], problem.shape, pixel)
+
+    @cached_property
+    def wedge(self) -> Wedge | None:
+        """What the views miss, if they cover a narrow arc only."""
+        return missing_wedge(self.problems[0].system)
+
+    def to_coarsest(self, image: np.ndarray) -> np.ndarray:
+        """An image of the given problem, averaged over the pixels of the coarsest grid."""
+        for problem in self.problems[-2::-1]:
+            image = _resampled(image, problem.shape, 2)
+        return image
+
+    def to_finest(self, image: np.ndarray) -> np.ndarray:
+        """An image of the coarsest grid, interpolated."""
+        return _resampled(image, self.problems[-1].shape, 0.5 ** (len(self.problems) - 1))
 
 
 def enlarged(image: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

@@ -6,12 +6,13 @@ from scipy.ndimage import grey_erosion
 from ipotts.model.problem import Problem
 from ipotts.model.system import Map
 from ipotts.runtime.sums import dot
+from ipotts.solvers.start.lengths import Length, SteeredLength
+from ipotts.solvers.start.wedge import Wedge
 
 # The share of a gap by which the regularizer may move a pixel in one step. Longer steps let the
 # push overshoot, and shorter ones move boundaries too slowly.
 _STEP = 0.05
-# How the two dual variables divide the length of step that is stable.
-_DATA_SHARE, _SLOPE_SHARE = 0.6, 0.43
+_DATA_SHARE = 0.6  # of the length of step that is stable; the boundaries have the rest
 _POWER_STEPS = 6
 # Of what one wrong pixel adds to the misfit. Less would fit the errors of the pixel grid itself.
 _LEAST_GAMMA = 0.03
@@ -30,19 +31,26 @@ class Relaxation:
     where a ≤ u ≤ b are the levels next to u, and gap is their mean distance. On images that take
     only the levels, this is about the Potts energy. A push that grows slowly from 0 leads there
     from the convex problem's minimum (Schüle, Schnörr, Weber and Hornegger, 2005).
+
+    With the `wedge` of a narrow arc, a `SteeredLength` takes the place of TV.
     """
 
-    def __init__(self, problem: Problem, levels: np.ndarray, image: np.ndarray) -> None:
+    def __init__(
+        self, problem: Problem, levels: np.ndarray, image: np.ndarray, wedge: Wedge | None = None
+    ) -> None:
         self._problem = problem
         self.levels, self.image = levels.astype(problem.dtype), image.astype(problem.dtype)
         self._gap = float(np.ptp(levels)) / max(len(levels) - 1, 1) or 1.0
+        self._boundaries = (
+            Length(self.image) if wedge is None else SteeredLength(self.image, wedge, self._gap)
+        )
+        self._price = self._boundaries.typical_price
         least = _LEAST_GAMMA * problem.system.typical_sensitivity * self._gap**2
-        self._gamma = max(problem.gamma, least)
+        self._gamma = max(problem.gamma, least / self._price)
         self._data_step = _STEP * self._gap**2 / self._gamma
         self._stiffness = self._data_step * self._excess() / _DATA_SHARE
         self._precondition = self._preconditioner(self._stiffness)
         self._data_dual = np.zeros_like(problem.data)
-        self._slope_dual = _slopes(problem.zeros())
 
     def anneal(self, steps: int, outline: np.ndarray | None) -> None:
         """Go from no push to the full one, for an object that fills `outline` to its rim."""
@@ -61,25 +69,24 @@ class Relaxation:
         low = problem.clip(problem.zeros() + (self.levels[0] if floor is None else floor))
         high = problem.clip(problem.zeros() + (self.levels[-1] if ceiling is None else ceiling))
         low, high = low.astype(problem.dtype), high.astype(problem.dtype)
-        step, slopes = _STEP * self._gap, self._slope_dual
-        for push in pushes.tolist():
+        step = _STEP * self._gap
+        for push in (self._price * pushes).tolist():
             force = step * self._pull(push)
             force -= self._data_step * problem.system.adjoint(self._data_dual)
             before, self.image = self.image, np.minimum(np.maximum(self.image + force, low), high)
             ahead = 2 * self.image - before
             self._follow_data(ahead)
-            slopes += _SLOPE_SHARE / (4 * len(slopes) * step) * _slopes(ahead)
-            slopes /= np.maximum(1, _lengths(slopes))
+            self._boundaries.follow(ahead, step)
 
     def objective(self) -> float:
         """The value at the full push, with gamma as the problem has it or as it was raised."""
         fractions = self._fractions()
-        prior = self._length() + _PUSH * dot(fractions, 1 - fractions)
+        prior = self._length() + self._price * _PUSH * dot(fractions, 1 - fractions)
         return self._problem.misfit(self.image) + self._gamma * prior
 
     def _pull(self, push: float) -> np.ndarray:
         """The regularizer's force on each pixel."""
-        pull = _divergence(self._slope_dual)
+        pull = self._boundaries.pull()
         return pull + push * (2 * self._fractions() - 1) if push else pull
 
     def _follow_data(self, image: np.ndarray) -> None:
@@ -88,7 +95,7 @@ class Relaxation:
         self._data_dual += self._precondition(lag) / self._stiffness
 
     def _length(self) -> float:
-        return float(_lengths(_slopes(self.image)).sum()) / self._gap
+        return self._boundaries(self.image) / self._gap
 
     def _fractions(self) -> np.ndarray:
         """How far each pixel is on its way from one level to the next."""
@@ -110,23 +117,3 @@ class Relaxation:
         for _ in range(_POWER_STEPS):
             image = system.adjoint(precondition(system(image / (dot(image, image) ** 0.5 or 1))))
         return max(dot(image, image) ** 0.5, 1.0)
-
-
-def _slopes(image: np.ndarray) -> np.ndarray:
-    """Forward differences along each axis of the grid, which vanish at the far edge."""
-    slopes = np.zeros((image.ndim - 1, *image.shape), image.dtype)
-    for axis, slope in enumerate(slopes, start=1):
-        along = image.swapaxes(0, axis)
-        np.subtract(along[1:], along[:-1], out=slope.swapaxes(0, axis)[:-1])
-    return slopes
-
-
-def _divergence(slopes: np.ndarray) -> np.ndarray:
-    total = slopes.sum(axis=0)
-    for axis, slope in enumerate(slopes, start=1):
-        total.swapaxes(0, axis)[1:] -= slope.swapaxes(0, axis)[:-1]
-    return total
-
-
-def _lengths(slopes: np.ndarray) -> np.ndarray:
-    return np.sqrt(np.square(slopes).sum(axis=0))
