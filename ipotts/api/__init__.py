@@ -30,6 +30,7 @@ def reconstruct(
     restore: Restore = False,
     shading: bool = False,
     upsample: int = 1,
+    doubt: bool = False,
     neighborhood: int | None = None,
     spacing: Sequence[float] | None = None,
     weights: ArrayLike | None = None,
@@ -68,6 +69,7 @@ def reconstruct(
         shading: Whether to estimate a smooth factor on the image too, such as uneven light. It is
             in `fitted["shading"]`, and `image`, `values` and `levels` are without it.
         upsample: With `restore`, the result is this many times finer along each axis.
+        doubt: Whether to look for other plausible answers too, and give `Result.doubt`.
         neighborhood: 4, 8 (default) or 16 in 2D; 6 or 26 (default) in 3D.
         spacing: The size of a voxel along each axis. Only the ratios count.
         weights: One per measurement, or an array that broadcasts to the data, with or without
@@ -99,7 +101,7 @@ def reconstruct(
     task.check_solvable(loss)
     task = task.constrained(bounds, levels, n_levels)
     options = check_restoration(task, restore, shading, upsample)
-    return run(task, plan, options, init, max_iter, callback, progress, workers, device)
+    return run(task, plan, options, doubt, init, max_iter, callback, progress, workers, device)
 
 
 def segment(
@@ -114,6 +116,7 @@ def segment(
     restore: Restore = False,
     shading: bool = False,
     upsample: int = 1,
+    doubt: bool = False,
     neighborhood: int | None = None,
     spacing: Sequence[float] | None = None,
     weights: ArrayLike | None = None,
@@ -151,7 +154,7 @@ def segment(
     task.check_solvable(loss)
     task = task.constrained(bounds, levels, n_levels)
     options = check_restoration(task, restore, shading, upsample)
-    return run(task, plan, options, init, max_iter, callback, progress, workers, device)
+    return run(task, plan, options, doubt, init, max_iter, callback, progress, workers, device)
 
 
 def energy(

@@ -56,7 +56,7 @@ def make_result(task: Task, solution: Solution, restoration: Restoration | None)
     result = replace(result, fitted=restoration.fitted, notes=restoration.notes)
     if restoration.restored is None:
         return result
-    unexplained = task.data - task.predict(_block_means(restoration.restored, factor))
+    unexplained = task.data - task.predict(block_means(restoration.restored, factor))
     return replace(
         result,
         restored=image_out(task, restoration.restored),
@@ -69,12 +69,13 @@ def _evaluate_finer(
     task: Task, image: np.ndarray, factor: int, gamma: float
 ) -> tuple[Task, Evaluation]:
     """The operator sees the mean of each block, and boundaries are measured in its pixels."""
-    residual = task.data - task.predict(_block_means(image, factor))
+    residual = task.data - task.predict(block_means(image, factor))
     task = replace(task, grid=Grid(image.shape[1:], task.grid.neighborhood))
     return task, task.evaluate(image, gamma / factor ** (image.ndim - 2), residual)
 
 
-def _block_means(image: np.ndarray, factor: int) -> np.ndarray:
+def block_means(image: np.ndarray, factor: int) -> np.ndarray:
+    """An upsampled image on the grid that was solved on."""
     if factor == 1:
         return image
     return Downsample(image.shape, (1, *[factor] * (image.ndim - 1)))(image.astype(float))

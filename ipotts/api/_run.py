@@ -2,12 +2,13 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ipotts.api._doubt import find_doubt
 from ipotts.api._result import image_out, make_result
 from ipotts.api._solver import make_solver
 from ipotts.api._task import Task
@@ -15,6 +16,7 @@ from ipotts.model.losses import Loss
 from ipotts.operators import dot_test
 from ipotts.restore.options import Options
 from ipotts.results.result import Result
+from ipotts.runtime.arrays import to_device_of
 from ipotts.runtime.checks import as_count
 from ipotts.runtime.device import place_for
 from ipotts.runtime.progress import progress_bar
@@ -25,7 +27,7 @@ from ipotts.solvers.plan import Plan, Solver, find_gamma_and_solve
 _ADJOINT_TOLERANCE = 1e-3  # operators in single precision come well within this
 # A gamma is hopeless if it leaves this many segments per pixel, in an image of at least this size.
 _HOPELESS_SHARE, _LEAST_JUDGED_SIZE = 0.25, 100
-_SOLVING_SHARE = 0.75  # of the progress bar, where a restoration follows
+_SOLVING_SHARE = 0.75  # of the progress bar, where a restoration or the doubt follows
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -45,6 +47,7 @@ def run(
     task: Task,
     plan: Plan,
     options: Options | None,
+    doubt: Any,
     init: Any,
     max_iter: Any,
     callback: Callable[[Iterate], object] | None,
@@ -58,6 +61,8 @@ def run(
     max_iter = None if max_iter is None else as_count(max_iter, "max_iter")
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function, got {callback!r}")
+    if not isinstance(doubt, bool | np.bool_):
+        raise ValueError(f"doubt must be True or False, got {doubt!r}")
 
     def watch(iteration: int, image: np.ndarray) -> bool:
         assert callback is not None
@@ -67,10 +72,15 @@ def run(
         _check_adjoint(task)
         solver = make_solver(task, plan, options, init, place)
         monitor = Monitor(max_iter, watch if callback else None, report)
+        doubting = monitor.stage(_SOLVING_SHARE if doubt else 1, 1)
+        monitor = monitor.stage(0, _SOLVING_SHARE if doubt else 1)
         share = 1.0 if options is None else _SOLVING_SHARE
         solution = find_gamma_and_solve(plan, solver, monitor.stage(0, share))
         restoration = solution.restore(monitor.stage(share, 1)) if solution.restore else None
         result = make_result(task, solution, restoration)
+        shares = find_doubt(task, solution, restoration, bool(doubt), place, doubting)
+        if shares is not None:
+            result = replace(result, doubt=to_device_of(shares, task.like))
         if plan.gamma:
             _warn_if_hopeless(result, solver, task.loss)
     return result

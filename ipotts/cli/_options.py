@@ -65,6 +65,9 @@ def restoration(default: str) -> Decorator:
     return combined(
         restored_outputs,
         click.option(
+            "--doubt", type=types.OUTPUT, help="From 0 to 1: where other plausible answers differ."
+        ),
+        click.option(
             "--restore/--no-restore",
             default=None,
             help=f"Fit boundaries between the pixels, and restore detail. {default}",

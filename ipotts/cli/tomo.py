@@ -79,6 +79,7 @@ _preparation = options.combined(
 @options.source
 @options.outputs
 @options.restoration("On, unless --no-refine is given.")
+@click.option("--fbp", type=types.OUTPUT, help="A filtered back-projection, to compare with.")
 @click.option("--size", type=types.COUNT, help="The image's width; by default the number of bins.")
 @click.option("--pixel-size", type=types.POSITIVE, help="By default a bin's width at the axis.")
 @_scan

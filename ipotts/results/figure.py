@@ -39,6 +39,10 @@ class Drawable(Protocol):
     @property
     def depths(self) -> np.ndarray | None: ...
     @property
+    def doubt(self) -> Array | None: ...
+    @property
+    def fbp(self) -> Array | None: ...
+    @property
     def channel_axis(self) -> int | None: ...
     @property
     def gamma(self) -> float: ...
@@ -64,9 +68,11 @@ def draw_result(
     figure.set_layout_engine("constrained")
     if segments.ndim == 1:
         jumps = np.flatnonzero(np.diff(segments)) + 1
-        _draw_signal(figure, image, restored, data, residual, jumps, names)
+        doubt = None if result.doubt is None else to_host(result.doubt)
+        _draw_signal(figure, image, restored, data, residual, jumps, names, doubt)
     else:
-        _draw_image(figure, image, restored, data, residual, segments, result.depths)
+        panels = _make_panels(figure, result, _limits(image))
+        _draw_image(panels, image, restored, data, residual, segments, result.depths)
     count = f"{result.n_segments:,} segment{'s' * (result.n_segments != 1)}"
     heading = f"{count}, gamma {result.gamma:.4g}"
     if segments.ndim == 3:
@@ -143,8 +149,27 @@ def show_residual(axes: "Axes", residual: np.ndarray) -> None:
     axes.figure.colorbar(shown, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
 
 
+def _make_panels(figure: "Figure", result: Drawable, limits: tuple[float, float]) -> list["Axes"]:
+    """The four panels of every image. A third column shows the doubt and the back-projection."""
+    height, width = result.segments.shape[-2:]
+    elongation = float(np.clip(height / width, 0.5, 1.5))
+    columns = 2 if result.doubt is None and result.fbp is None else 3
+    figure.set_size_inches(columns * (PANEL_INCHES + 0.4), 2 * PANEL_INCHES * elongation + 0.8)
+    grid = figure.add_gridspec(2, columns)
+    panels = [figure.add_subplot(grid[place]) for place in np.ndindex(2, 2)]
+    if result.fbp is not None:
+        axes = figure.add_subplot(grid[0, 2])
+        show_array(axes, to_host(result.fbp)[..., None], "Filtered back-projection", limits)
+    if result.doubt is not None:
+        axes = figure.add_subplot(grid[int(result.fbp is not None), 2], title="Doubt")
+        doubt = _plane(to_host(result.doubt)[..., None])[..., 0]
+        shown = _show_pixels(axes, doubt, "inferno", vmin=0, vmax=1)
+        figure.colorbar(shown, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
+    return panels
+
+
 def _draw_image(
-    figure: "Figure",
+    axes: Sequence["Axes"],
     flat: np.ndarray,
     restored: np.ndarray | None,
     data: np.ndarray,
@@ -154,10 +179,6 @@ def _draw_image(
 ) -> None:
     image = flat if restored is None else restored
     same_space = data.shape == image.shape and not np.iscomplexobj(data)
-    height, width = segments.shape[-2:]
-    elongation = float(np.clip(height / width, 0.5, 1.5))
-    figure.set_size_inches(2 * PANEL_INCHES + 0.8, 2 * PANEL_INCHES * elongation + 0.8)
-    axes = figure.subplots(2, 2).ravel()
     limits = _limits(image)
     if same_space and np.ptp(image) == 0:
         limits = _limits(data)
@@ -189,6 +210,7 @@ def _draw_signal(
     residual: np.ndarray,
     jumps: np.ndarray,
     names: Sequence[str],
+    doubt: np.ndarray | None,
 ) -> None:
     same_space = data.shape == signal.shape and not np.iscomplexobj(data)
     figure.set_size_inches(2.5 * PANEL_INCHES, 1.5 * PANEL_INCHES)
@@ -209,6 +231,11 @@ def _draw_signal(
     fit.vlines(
         jumps - 0.5, 0, 1, transform=fit.get_xaxis_transform(), colors=ACCENT, linewidths=0.4
     )
+    if doubt is not None:
+        band = np.arange(len(doubt) + 1) - 0.5
+        shade = {"color": ACCENT, "alpha": 0.25, "transform": fit.get_xaxis_transform()}
+        fit.fill_between(band, np.append(doubt, 0), step="post", linewidth=0, **shade)
+        fit.set_title("Doubt is shaded", loc="right", fontsize="small")
     if names:
         legend = fit.legend(steps, list(names)[: len(steps)], loc="upper right")
         for text in legend.get_texts():

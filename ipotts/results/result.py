@@ -43,6 +43,9 @@ class Result:
         restored_residual: `data` less the measurements that `restored` predicts, or None.
         depths: How far each pixel's centre lies inside its segment, in pixels and up to 4, where
             boundaries were fitted between the pixels. Otherwise None.
+        doubt: With `doubt`, for each pixel of `segments`, from 0 to 1: the share of other plausible
+            answers that give it another value. Otherwise None.
+        fbp: The filtered back-projection, if `tomo` was asked to write one. Otherwise None.
         spacing: The size of a pixel along each axis of `segments`, or None if it is not known.
         unit: The unit of `spacing`, such as "mm", or None.
         axes: A letter for each axis of `image`, such as "ZCYX", if its file named them.
@@ -65,6 +68,8 @@ class Result:
     restored: NDArray[np.floating] | None = None
     restored_residual: NDArray[np.inexact] | None = None
     depths: NDArray[np.float32] | None = None
+    doubt: NDArray[np.float32] | None = None
+    fbp: NDArray[np.floating] | None = None
     spacing: tuple[float, ...] | None = None
     unit: str | None = None
     axes: str | None = None
@@ -115,7 +120,8 @@ class Result:
     def plot(self) -> "Figure":
         """Draw the data, the result, its boundaries and the residual in a new pyplot figure.
 
-        If there is a `restored` image, it is shown too, and the residual is its own.
+        If there is a `restored` image, it is shown too, and the residual is its own. So are `doubt`
+        and `fbp`.
         """
         from matplotlib import pyplot
 

@@ -35,6 +35,7 @@ _REQUIRED: dict[str, _Reader] = {
 _OPTIONAL: dict[str, _Reader] = {
     "channel_axis": int,
     **dict.fromkeys(("levels", "restored", "restored_residual", "depths"), np.asarray),
+    **dict.fromkeys(("doubt", "fbp"), np.asarray),
     "spacing": _as_tuple,
     "unit": str,
     "axes": str,

@@ -13,10 +13,10 @@ from ipotts.io._stored import FileError, StoredArray, Window, read_frames
 from ipotts.results.result import Result
 from ipotts.runtime.memory import memory_limit
 from ipotts.stack.slices import Stack
-from ipotts.stack.store import SLICE_ARRAYS, SliceStore
+from ipotts.stack.store import ASKED_ARRAYS, SLICE_ARRAYS, SliceStore
 
 _MEMORY_SHARE = 0.25  # the slices and the arrays that join them exist together for a moment
-_BYTES_PER_PIXEL = 24  # image, segments, restored image and shading
+_BYTES_PER_PIXEL = 32  # image, segments, restored image, shading, doubt and back-projection
 _BYTES_PER_DATUM = 24  # data and both residuals
 _NOT_HELD = (
     "the stack is too large for memory or was finished earlier, so this result does not hold "
@@ -129,7 +129,8 @@ def unloaded(result: StackResult) -> StackResult:
 def recalled(stack: Stack, facts: Mapping[str, Any], **fields: Any) -> StackResult:
     """A stack that an earlier run finished, from the `facts` that its output keeps."""
     shape = (len(stack.numbers), *stack.image_shape)
-    names = [name for name in SLICE_ARRAYS if facts.get("restored") or "restored" not in name]
+    left_out = tuple(name for name in ASKED_ARRAYS if not facts.get(name))
+    names = [name for name in SLICE_ARRAYS if not name.startswith(left_out)]
     arrays = {name: _absent(name, shape) for name in names}
     return StackResult(
         **arrays,
@@ -150,7 +151,8 @@ def facts_of(result: StackResult) -> dict[str, Any]:
     names = ("energy", "gamma", "converged", "iterations", "n_segments", "levels")
     facts = {name: np.asarray(getattr(result, name)).tolist() for name in names}
     shared = {k: v for k, v in result.fitted.items() if not isinstance(v, np.ndarray)}
-    return facts | {"fitted": shared, "restored": result.restored is not None}
+    asked = {name: getattr(result, name) is not None for name in ASKED_ARRAYS}
+    return facts | {"fitted": shared} | asked
 
 
 def _on_demand(store: SliceStore, name: str, example: np.ndarray) -> StoredArray:

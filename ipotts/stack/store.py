@@ -9,7 +9,8 @@ import numpy as np
 from ipotts.results.result import Result
 
 MEASURED_ARRAYS = ("data", "residual", "restored_residual")
-SLICE_ARRAYS = ("image", "segments", "restored", *MEASURED_ARRAYS)
+ASKED_ARRAYS = ("restored", "doubt", "fbp")
+SLICE_ARRAYS = ("image", "segments", *ASKED_ARRAYS, *MEASURED_ARRAYS)
 """The fields of a `Result` that gain a first axis in a stack. One that is None stays None."""
 
 

@@ -56,7 +56,7 @@ def _parsed(name: str, value: Any) -> Any:
             return _SYNTAX[name].parse(value)
         except ValueError as error:
             raise ValueError(f"`{name}`: {error}") from None
-    if name in OUTPUT_KINDS:
+    if name in OUTPUT_KINDS and not (name == "doubt" and isinstance(value, bool | np.bool_)):
         raise TypeError(f"`{name}` must be the path of a file to write, got {value!r}")
     if _SYNTAX.get(name) is parsing.SELECTION and not isinstance(value, slice):
         if not isinstance(value, Integral) or isinstance(value, bool):

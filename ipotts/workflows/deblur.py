@@ -51,6 +51,7 @@ def deblur(
     restore: Restore | None = None,
     shading: bool = False,
     upsample: int = 1,
+    doubt: bool | FilePath = False,
     neighborhood: int | None = None,
     weights: ArrayOrFile | None = None,
     init: ArrayOrFile | None = None,
@@ -85,6 +86,7 @@ def deblur(
         per_slice: Whether to treat a stack as separate 2D images, and not as a volume.
         slices: The slices of a stack to keep.
         restore: On by default, unless `refine` is False. `restored` and `upsample` turn it on.
+        doubt: True for `Result.doubt`, or the file to write it to.
         weights, init: Arrays or files. `init` may have the shape of the frame.
         scheduler: The address of a Dask cluster on which to solve the slices.
         resume: Whether to go on with a stack whose run was stopped. It needs an output.
@@ -171,6 +173,6 @@ def _crop(result: Result, window: tuple[slice, ...], by_faces: bool) -> Result:
             return None
         return array[window if array.ndim == len(window) else tuple(with_channels)].copy()
 
-    arrays = {name: cut(getattr(result, name)) for name in ("image", "restored", "depths")}
+    arrays = {name: cut(getattr(result, name)) for name in ("image", "restored", "depths", "doubt")}
     fitted = {k: cut(v) if k == "shading" else v for k, v in result.fitted.items()}
     return replace(result, **arrays, segments=segments, values=values, fitted=fitted)

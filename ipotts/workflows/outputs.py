@@ -90,17 +90,22 @@ def _write_values(name: str, path: Path, contents: Contents) -> Iterable[str]:
     )
 
 
-def _check_segments(path: Path, shape: Shape | None, channel_axis: int | None) -> None:
+def _check_map(path: Path, shape: Shape | None, channel_axis: int | None) -> None:
     check_format(path, shape and without(shape, channel_axis), None)
+
+
+def _check_segments(path: Path, shape: Shape | None, channel_axis: int | None) -> None:
+    _check_map(path, shape, channel_axis)
     if path.suffix.lower() in (".jpg", ".jpeg"):
         raise ValueError("JPEG would blur the numbers of `segments`; use .tif, .png or .npy")
 
 
-def _write_segments(path: Path, contents: Contents) -> Iterable[str]:
+def _write_map(name: str, path: Path, contents: Contents) -> Iterable[str]:
+    """An array of the result that has no channels."""
     result = contents.result
     return io.write_array(
         path,
-        result.segments,
+        getattr(result, name),
         attrs=contents.attrs,
         spacing=result.spacing,
         unit=result.unit,
@@ -151,8 +156,10 @@ def _write_figure(path: Path, contents: Contents) -> None:
 
 OUTPUT_KINDS = {
     "output": OutputKind(check_format, _write_image),
-    "segments": OutputKind(_check_segments, _write_segments),
+    "segments": OutputKind(_check_segments, partial(_write_map, "segments")),
     "restored": OutputKind(check_format, partial(_write_values, "restored")),
+    "doubt": OutputKind(_check_map, partial(_write_map, "doubt")),
+    "fbp": OutputKind(_check_map, partial(_write_map, "fbp")),
     "table": OutputKind(partial(_check_suffix, "table", DELIMITERS), _write_table),
     "outlines": OutputKind(_check_outlines, _write_outlines, _check_stack_outlines),
     "figure": OutputKind(partial(_check_suffix, "figure", _FIGURES), _write_figure),

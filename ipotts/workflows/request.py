@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from ipotts.results.result import Result
@@ -44,8 +45,11 @@ def perform(
 
     An option that is left out has the library's default, so that there is only one.
     """
-    outputs = Outputs({name: options[name] for name in OUTPUT_KINDS if name in options})
-    others = {name: value for name, value in options.items() if name not in OUTPUT_KINDS}
+    paths = {name: options[name] for name in OUTPUT_KINDS if isinstance(options.get(name), Path)}
+    outputs = Outputs(paths)
+    others = {name: value for name, value in options.items() if name not in paths}
+    # These arrays are computed only on request.
+    others |= {name: True for name in ("doubt", "fbp") if name in paths}
     outputs.check(files_in(others))
     with using_workers(others.get("workers")):  # also for the work around the solver
         return workflow(Request(others, outputs, reporter, wants_arrays), **others)

@@ -35,6 +35,8 @@ def solve_row(
     pixel_size: float | None,
     extend: bool,
     row: io.Sinogram | io.Prepared,
+    *,
+    fbp: bool = False,
     **settings: Any,
 ) -> Result:
     """The result on the host. `settings` are for `io.prepare` and `reconstruct`."""
@@ -50,6 +52,11 @@ def solve_row(
         operator = prepared.operator(domain.size, pixel_size)
     result = api.reconstruct(prepared.sinogram, operator, **_widened(settings, size, margin))
     result = _cropped(on_host(result), margin / domain.size, settings.get("neighborhood"))
+    if fbp:
+        width = len(result.image)  # which `upsample` may have raised
+        with warnings.catch_warnings(action="ignore"):
+            projector = prepared.geometry.operator(width, pixel * size / width)
+        result = replace(result, fbp=projector.fbp(prepared.sinogram))
 
     seen = 2 * rays.radius * prepared.geometry.bin_width / pixel
     fit = _residual(result, settings.get("weights", 1.0))

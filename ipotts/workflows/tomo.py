@@ -83,6 +83,7 @@ def tomo(
     restore: Restore | None = None,
     shading: bool = False,
     upsample: int = 1,
+    doubt: bool | FilePath = False,
     neighborhood: int | None = None,
     weights: ArrayOrFile | None = None,
     init: ArrayOrFile | None = None,
@@ -94,6 +95,7 @@ def tomo(
     output: FilePath | None = None,
     segments: FilePath | None = None,
     restored: FilePath | None = None,
+    fbp: FilePath | None = None,
     table: FilePath | None = None,
     outlines: FilePath | None = None,
     figure: FilePath | None = None,
@@ -121,11 +123,13 @@ def tomo(
         check: Whether to warn if the views contradict each other.
         bounds: Values stay at or above 0 unless this or `levels` is given. `"none"` frees them.
         restore: On by default, unless `refine` is False. `restored` and `upsample` turn it on.
+        doubt: True for `Result.doubt`, or the file to write it to.
         weights: An array or a file, with one weight for each bin or for each ray that is kept.
         init: An image to start from, or its file.
         scheduler: The address of a Dask cluster on which to solve the slices.
         resume: Whether to go on with a stack whose run was stopped. It needs an output.
         output, segments, restored, table, outlines, figure: Files to write, all or none.
+        fbp: A file for the filtered back-projection of the corrected scan, to compare with.
         progress: Whether to draw a progress bar on standard error.
 
     Returns:

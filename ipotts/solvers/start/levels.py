@@ -73,7 +73,7 @@ def _continued(problem: Problem, guess: Guess, wedge: Wedge | None, pushes: np.n
 def _search(
     pyramid: Pyramid, count: int | None, effort: str, report: Callable[[float], None]
 ) -> Guess:
-    """The best of several trials on the coarsest grid. The outline goes if it fits clearly worse."""
+    """The best trial on the coarsest grid. The outline is dropped if it fits clearly worse."""
     problem, outline, wedge = pyramid.problems[0], pyramid.outline, pyramid.wedge
     steps, trials = _STEPS[effort], itertools.count(1)
 

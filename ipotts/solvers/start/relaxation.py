@@ -59,8 +59,7 @@ class Relaxation:
         if outline is None or len(levels) < 2:
             self.run(pushes)
             return
-        rim = outline - grey_erosion(outline, (1, _RIM, _RIM))
-        floor = levels[0] + rim * (levels[1] - levels[0])
+        floor = levels[0] + rim_of(outline) * (levels[1] - levels[0])
         self.run(pushes, floor, levels[0] + outline * np.ptp(levels))
 
     def run(self, pushes: np.ndarray, floor: Limit = None, ceiling: Limit = None) -> None:
@@ -117,3 +116,8 @@ class Relaxation:
         for _ in range(_POWER_STEPS):
             image = system.adjoint(precondition(system(image / (dot(image, image) ** 0.5 or 1))))
         return max(dot(image, image) ** 0.5, 1.0)
+
+
+def rim_of(outline: np.ndarray) -> np.ndarray:
+    """The share of each pixel that lies just inside `outline`."""
+    return outline - grey_erosion(outline, (1, _RIM, _RIM))
