@@ -12,14 +12,19 @@ from ipotts.model.problem import Problem
 from ipotts.runtime.sums import dot
 from ipotts.solvers.start.pyramid import Pyramid
 from ipotts.solvers.start.relaxation import Limit, Relaxation, rim_of
+from ipotts.solvers.start.wedge import NARROW
 
 RIVALS = 8
 """Each adds 1/8 to the doubt, so that one alone lifts it above 0.1."""
 _STEPS = 200  # of a scan's rival; after fewer, it is still on its way to what the views do show
 # The force that leads a rival astray, against the price of boundary, and the width of its swells
 # as a share of the image. A stronger one marks more of the errors, and more of what is right.
-_LURE, _LURE_WIDTH = 0.22, 0.05
+# It weakens as the arc widens, since the answer is then more often right than a rival.
+_LURE, _LURE_WIDTH = 0.29, 0.05
 _PUSH = 1.2  # towards the levels, at the end; less leaves grey where a rival should decide
+# A narrow arc also fits a fainter, larger object, or a denser, smaller one. The contrast varies by
+# this over `Wedge.seen`, which is 4 % on an arc of 30°, down to the second value.
+_PLAY, _LEAST_SEEN = 0.001, 0.01
 _LINED = 0.75  # of an outline's rim; the rest allows for a fit that is off by a part of a pixel
 
 
@@ -52,11 +57,13 @@ def scan_changes(
     answer = pyramid.to_coarsest(image)
     predicted, limits = coarse.system(answer), _limits(answer, ladder, pyramid.outline)
     pushes = np.linspace(0, 0 if levels is None else _PUSH, _STEPS)
-    for _ in range(RIVALS // 2):
+    seen = NARROW if pyramid.wedge is None else max(pyramid.wedge.seen, _LEAST_SEEN)
+    for pair in range(1, RIVALS // 2 + 1):
         lure = gaussian_filter(rng.standard_normal(answer.shape), _LURE_WIDTH * max(answer.shape))
-        lure *= _LURE / (lure.std() or 1.0)
+        lure *= _LURE * (1 - seen) ** 2 / (lure.std() or 1.0)
         for sign in (1, -1):  # so that each place is drawn both ways
-            data = predicted + resampled(coarse.data, rng).astype(np.float32)
+            gain = 1 + sign * _PLAY / seen * pair / (RIVALS // 2)
+            data = gain * predicted + resampled(coarse.data, rng).astype(np.float32)
             rival = _Lured(coarse.with_changes(data=data), ladder, coarse.zeros(), pyramid.wedge)
             rival.lure = (sign * lure).astype(np.float32)
             rival.run(pushes, *limits)

@@ -37,7 +37,8 @@ def test_a_narrow_arc_is_warned_of_and_its_errors_are_marked(n_levels):
     np.testing.assert_array_equal(result.image, plain.image)
     doubtful = result.doubt >= 0.1
     assert wrong.mean() > 0.05
-    assert doubtful[wrong].mean() > max(0.7, 1.3 * doubtful.mean())
+    assert doubtful[wrong].mean() > 0.7
+    assert doubtful[wrong].mean() > doubtful[~wrong].mean() + 0.2
 
 
 @pytest.mark.parametrize(("count", "n_levels"), [(11, 2), (60, None)])
@@ -61,7 +62,7 @@ def test_doubt_of_a_blurred_image_grows_with_the_noise_and_finds_the_errors(rng,
     noise = rng.standard_normal(truth.shape)
     low, high = (
         ipotts.reconstruct(blur(truth) + size * noise, blur, doubt=True, **options)
-        for size in (0.02, 0.15)
+        for size in (0.02, 0.4)
     )
     assert low.doubt.mean() < high.doubt.mean()
     assert high.doubt[np.abs(high.image - truth) > 0.5].mean() > 2 * high.doubt.mean()

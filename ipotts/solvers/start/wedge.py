@@ -8,8 +8,8 @@ from ipotts.model.system import System
 from ipotts.runtime.sums import dot
 
 _PROBE_WIDTH = 0.04  # of the image; a narrower blob would show the directions of the pixel grid
-# That of an arc of 110°. Wider arcs leave gaps so short that the shortest boundary fills them well.
-_NARROW = 0.34
+NARROW = 0.34
+"""`Wedge.seen` for 110°. Wider arcs leave gaps so short that the shortest boundary fills them."""
 
 
 class Wedge(NamedTuple):
@@ -37,6 +37,6 @@ def missing_wedge(system: System) -> Wedge | None:
     if system.weights is not None:
         responses = [response * (system.weights[0] > 0) for response in responses]
     strengths, normals = np.linalg.eigh([[dot(a, b) for a in responses] for b in responses])
-    if not strengths[0] < _NARROW * strengths[1]:
+    if not strengths[0] < NARROW * strengths[1]:
         return None
     return Wedge(normals[:, 0], max(float(strengths[0] / strengths[1]), 0.0))

@@ -16,7 +16,8 @@ SHAPE = (64, 64)
 @pytest.mark.parametrize(("first", "arc"), [(0, 30), (65, 60), (200, 90)])
 def test_the_wedge_is_that_of_the_arc(first, arc):
     angles = first + (np.arange(30) + 0.5) * arc / 30
-    fan = FanBeam(SHAPE, angles, source_distance=300, detector_distance=100, n_detectors=96)
+    lengths = {"source_distance": 300, "detector_distance": 100, "detector_spacing": 1}
+    fan = FanBeam(SHAPE, angles, n_detectors=96, **lengths)
     middle, width = np.deg2rad([first + arc / 2, arc])
     for operator in (Radon(SHAPE, angles), fan):
         wedge = missing_wedge(System(operator, (1, *SHAPE)))
