@@ -7,7 +7,7 @@ from ipotts.runtime.jit import fast_kernel
 from ipotts.solvers.start.wedge import Wedge
 
 _SLOPE_SHARE = 0.43  # of the length of step that is stable; the data's dual variable has the rest
-# Sizes grow with the image from this width, so that all grids of a pyramid favour the same shapes.
+# Sizes scale with the image from this width, so that any grid favours the same shapes.
 _TUNED_WIDTH, _LEAST_FINENESS = 128, 0.6
 # In pixels: the smoothing that hides the grid from an edge's direction, and
 # how far that direction is carried on. A longer reach bridges wider gaps, and cuts more corners.

@@ -52,6 +52,9 @@ def relax(
     coarsest, *problems = pyramid.problems
     guess = _search(pyramid, count, effort, lambda s: report(0.4 * s, "levels"))
     steps, size = float(_STEPS[effort]), coarsest.data.size
+    # Steering settles where the holes lie, and the plain price then smooths their walls.
+    if pyramid.wedge is not None and not problems:
+        return _continued(coarsest, guess, None, np.linspace(*_FINER_PUSHES, round(steps / 3)))
     for done, finer in enumerate(problems):
         report(0.4 + 0.6 * done / len(problems), "finer grid")
         steps, size = steps / (2 * finer.data.size / size) ** _STEPS_EXPONENT, finer.data.size
@@ -59,7 +62,7 @@ def relax(
             image=enlarged(guess.image, finer.shape),
             room=None if guess.room is None else enlarged(guess.room, finer.shape),
         )
-        guess = _continued(finer, guess, pyramid.wedge, np.linspace(*_FINER_PUSHES, round(steps)))
+        guess = _continued(finer, guess, None, np.linspace(*_FINER_PUSHES, round(steps)))
     return guess
 
 
