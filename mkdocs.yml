@@ -11,6 +11,7 @@ nav:
       - deconvolution.md
       - tomography.md
       - scans.md
+      - doubt.md
       - segmentation.md
       - steps.md
       - partitioning.md

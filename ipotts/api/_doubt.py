@@ -22,7 +22,7 @@ from ipotts.solvers.plan import Plan, Restoration, Solution
 from ipotts.solvers.start.wedge import missing_wedge
 
 _QUICK = Plan(None, Multiplier(start=1.0, growth=1.5), "fast", True, None, None)
-_GAMMA_FACTORS = 1 / 3, 2.0  # lower ones bring back faint regions, and at last the noise
+_GAMMA_FACTORS = 1 / 12, 2.0  # lower ones bring back faint regions, and at last the noise
 _RIVALS_TO_WARN = 2  # more would be surer, and would slow every run on a narrow arc
 _MUCH = 0.08  # of the object's area; boundaries that only shift by a pixel stay well below
 

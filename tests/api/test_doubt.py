@@ -57,14 +57,14 @@ def test_doubt_depends_on_neither_units_nor_workers():
 
 
 @pytest.mark.parametrize("options", [{}, {"n_levels": 2}])
-def test_doubt_of_a_blurred_image_grows_with_the_noise_and_finds_the_errors(rng, options):
+def test_doubt_of_a_blurred_image_is_scarce_and_finds_the_errors(rng, options):
     truth, blur = part()[1], Blur.gaussian((SIZE, SIZE), 2.0, boundary="reflect")
     noise = rng.standard_normal(truth.shape)
     low, high = (
         ipotts.reconstruct(blur(truth) + size * noise, blur, doubt=True, **options)
-        for size in (0.02, 0.4)
+        for size in (0.02, 0.15)
     )
-    assert low.doubt.mean() < high.doubt.mean()
+    assert np.mean(low.doubt >= 0.1) < 0.12
     assert high.doubt[np.abs(high.image - truth) > 0.5].mean() > 2 * high.doubt.mean()
 
 

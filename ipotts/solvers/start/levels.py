@@ -25,6 +25,8 @@ _STEPS_EXPONENT = 0.6
 # Relative changes of the contrast that the search tries. A contrast 1 % off costs 1 % of the area.
 _STRIDES = 0.08, 0.04, 0.02, 0.01
 _MOST_TRIALS = 14
+# At the plain price of length, to clear the splinters that steering leaves. More melt thin walls.
+_SMOOTHING_STEPS = 15
 _SHRINKAGE = 1.08  # by which total variation typically understates the contrast
 # Streaks lift the lowest level off its bound. As shares of the contrast: below the first it is
 # taken to lie on the bound, and below the second both are tried.
@@ -52,9 +54,6 @@ def relax(
     coarsest, *problems = pyramid.problems
     guess = _search(pyramid, count, effort, lambda s: report(0.4 * s, "levels"))
     steps, size = float(_STEPS[effort]), coarsest.data.size
-    # Steering settles where the holes lie, and the plain price then smooths their walls.
-    if pyramid.wedge is not None and not problems:
-        return _continued(coarsest, guess, None, np.linspace(*_FINER_PUSHES, round(steps / 3)))
     for done, finer in enumerate(problems):
         report(0.4 + 0.6 * done / len(problems), "finer grid")
         steps, size = steps / (2 * finer.data.size / size) ** _STEPS_EXPONENT, finer.data.size
@@ -62,8 +61,12 @@ def relax(
             image=enlarged(guess.image, finer.shape),
             room=None if guess.room is None else enlarged(guess.room, finer.shape),
         )
-        guess = _continued(finer, guess, None, np.linspace(*_FINER_PUSHES, round(steps)))
-    return guess
+        guess = _continued(finer, guess, pyramid.wedge, np.linspace(*_FINER_PUSHES, round(steps)))
+    if pyramid.wedge is None:
+        return guess
+    return _continued(
+        pyramid.problems[-1], guess, None, np.full(_SMOOTHING_STEPS, _FINER_PUSHES[1])
+    )
 
 
 def _continued(problem: Problem, guess: Guess, wedge: Wedge | None, pushes: np.ndarray) -> Guess:
