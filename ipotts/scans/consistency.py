@@ -23,6 +23,7 @@ _NOISY = 1.5  # times the noise: what a sketch leaves of views that agree
 _HARMLESS, _HARMLESS_ON_ARCS, _CONTRADICTORY = 0.01, 0.04, 0.12
 _CLEARLY_BETTER = 0.65  # of the misfit: what a rival may leave. Right scans had 0.85 or more.
 _MANY_UNKNOWNS = 1.4  # the handicap of a rival that has an unknown for each view
+_PATIENCE = 3  # times the rounds for a second look, as a very dense part converges slowly
 _ARC_FACTORS = 0.5, 2 / 3, 1.5, 2.0
 _ARC_REACH, _ARC_TOLERANCE = 6.0, 0.3  # of the fit of the arc, in degrees
 _LEAST_ARC_ERROR = 2.0  # degrees; real stages are off by up to about this
@@ -42,7 +43,10 @@ def contradiction(rays: Rays, is_aligned: bool = False) -> str | None:
     few = rays.of_views(rays.spread(MOST_VIEWS))
     trial = _Trial(few, _FINE_BINS)
     is_narrow = leverage(rays.geometry.angles) > THIRD_OF_TURN
-    if trial.excess < (_HARMLESS_ON_ARCS if is_narrow else _HARMLESS):
+    harmless = _HARMLESS_ON_ARCS if is_narrow else _HARMLESS
+    if trial.excess < harmless:
+        return None
+    if trial.excess_of(trial.sketch.draw(trial.rays, _PATIENCE)) < harmless:
         return None
     # Each rival includes the one before, so the first that does about as well is believed.
     rivals = [_other_center(trial, few), _other_angles(rays)]
@@ -71,10 +75,13 @@ class _Trial:
         self.rays = rays.binned(self.factor)
         self.sketch = Sketch(self.rays)
         self.given = self.sketch.draw(self.rays)
+        self.excess = self.excess_of(self.given)
+
+    def excess_of(self, drawing: Drawing) -> float:
         values, weights = self.rays.values, self.rays.weights + 1e-12
         spread = np.average((values - np.average(values, weights=weights)) ** 2, weights=weights)
         noise = (_NOISY * self.rays.noise) ** 2 / weights[self.rays.weights > 0].mean()
-        self.excess = float(np.sqrt(max(self.given.misfit - noise, 0) / (spread or np.inf)))
+        return float(np.sqrt(max(drawing.misfit - noise, 0) / (spread or np.inf)))
 
     def share(self, rival: Drawing) -> float:
         """A rival is credited only with misfit that it saves without a costlier image."""

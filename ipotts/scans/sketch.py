@@ -87,12 +87,13 @@ class Sketch:
         """Line integrals as the problem has them."""
         return (values / self._unit).astype(np.float32)
 
-    def solve(self, problem: Problem) -> np.ndarray:
-        return Detail(problem, np.ones(2), problem.zeros())(self.weight, self._rounds)
+    def solve(self, problem: Problem, patience: int = 1) -> np.ndarray:
+        return Detail(problem, np.ones(2), problem.zeros())(self.weight, patience * self._rounds)
 
-    def draw(self, rays: Rays) -> Drawing:
+    def draw(self, rays: Rays, patience: int = 1) -> Drawing:
+        """With `patience` times the usual rounds."""
         problem = self.problem(rays)
-        image = self.solve(problem)[0]
+        image = self.solve(problem, patience)[0]
         prediction = self._unit * problem.system.operator(image).astype(float)
         total = float(rays.weights.sum()) or 1.0
         misfit = float(np.sum(rays.weights * (self._judged(rays) - prediction) ** 2)) / total
