@@ -1,4 +1,4 @@
-"""Scenes at ever lower gamma, each of which starts from the one before."""
+"""Scenes at ever lower gamma, each found with the help of the one before."""
 
 from collections.abc import Callable
 
@@ -12,11 +12,9 @@ from ipotts.restore.settle import settle
 from ipotts.restore.shading import Shading
 from ipotts.runtime.memory import memory_limit
 
-RUNG = (
-    3.0  # the ratio of successive gammas; closer ones give scenes too alike to gain by their mean
-)
+# The ratio of successive gammas. Closer ones give scenes too alike to gain by their mean.
+RUNG = 3.0
 AVERAGED = 3  # successive scenes in that mean
-_SHADING_FIRST = 6.0  # the shading is first found at this many times the gamma, free of terraces
 # Peak memory as measured: of a node of the band by number of axes, and of a value of the image.
 _BYTES_PER_NODE, _BYTES_PER_VALUE = {1: 230, 2: 280, 3: 380}, 140
 
@@ -25,49 +23,44 @@ Minimize = Callable[[Problem, np.ndarray], Segmentation]
 
 
 class Ladder:
-    """Attributes:
-    scenes: So far, from the highest gamma.
-    is_coarse: Whether any was left on the pixel grid for lack of memory.
+    """`start` is a convex restoration. The last scene would trap a search that started from it.
+
+    Attributes:
+        scenes: The last few, from the highest gamma.
+        is_coarse: Whether any was left on the pixel grid for lack of memory.
     """
 
     def __init__(self, problem: Problem, start: np.ndarray, shading: Shading | None) -> None:
         self._problem, self._start, self._shading = problem, start, shading
-        self.measurement = Measurement(problem)
+        self._measurement = Measurement(problem)
         self.scenes: list[Scene] = []
         self.is_coarse = False
 
     def descend(self, gamma: float, minimize: Minimize) -> Scene:
         """Add the scene for `gamma`. Segments appear and split here, and `settle` removes them."""
         if not self.scenes and self._shading is not None:
-            self._add(_SHADING_FIRST * gamma, minimize)
+            self._add(gamma, minimize)  # this one has terraces, and only tells the shading
         return self._add(gamma, minimize)
 
     def _add(self, gamma: float, minimize: Minimize) -> Scene:
         problem = self._problem.with_changes(gamma=gamma)
+        data, softness, shading = problem.data, 0.0, self._shading
         if self.scenes:
             last = self.scenes[-1]
-            start, softness, shading = (
-                last.segmentation.paint(last.values),
-                last.softness,
-                last.shading,
-            )
-            found = minimize(problem.with_changes(data=last.data_on_grid()), start)
-        else:
-            found, softness, shading = minimize(problem, self._start), 0.0, self._shading
+            data, softness, shading = last.data_on_grid(), last.softness, last.shading
+        found = minimize(problem.with_changes(data=data), self._start)
         problem = found.problem.with_changes(data=problem.data)
-        scene = Scene.on_grid(found, problem, self.measurement, shading)
+        scene = Scene.on_grid(found, problem, self._measurement, shading)
         if _has_room(scene):
             scene = settle(scene, softness)
         else:
             self.is_coarse = True
-        self.scenes = [*self.scenes, scene]
+        self.scenes = [*self.scenes[1 - AVERAGED :], scene]
         return scene
 
 
 def _has_room(scene: Scene) -> bool:
     grid = scene.problem.grid
     nodes = min(grid.size, LAYERS * int(np.count_nonzero(scene.segmentation.jumps)))
-    needed = nodes * _BYTES_PER_NODE[len(grid.shape)] + _BYTES_PER_VALUE * np.prod(
-        scene.problem.shape
-    )
-    return bool(needed <= memory_limit())
+    others = _BYTES_PER_VALUE * grid.size * scene.problem.shape[0]
+    return nodes * _BYTES_PER_NODE[len(grid.shape)] + others <= memory_limit()

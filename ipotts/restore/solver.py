@@ -11,7 +11,7 @@ from ipotts.refine.projection import project_finely
 from ipotts.refine.segmentation import Segmentation
 from ipotts.restore.deliver import deliver
 from ipotts.restore.detail import Detail, Flat, first_weight
-from ipotts.restore.ladder import AVERAGED, RUNG, Ladder
+from ipotts.restore.ladder import RUNG, Ladder
 from ipotts.restore.options import Choices, Options
 from ipotts.restore.scene import Scene
 from ipotts.restore.settle import on_grid_if_better
@@ -84,7 +84,7 @@ class RestoringSolver:
         is_alone = self._has_levels or scene.is_on_grid
         for rung in range(0 if is_alone else choices.finer_scenes):
             ladder.descend(scene.problem.gamma / RUNG ** (rung + 1), self._minimize_quickly)
-        scenes = [scene] if is_alone else ladder.scenes[-min(AVERAGED, 2 + choices.finer_scenes) :]
+        scenes = [scene] if is_alone else ladder.scenes[-2 - choices.finer_scenes :]
         flat, share = Flat.of(scenes), choices.flat_share
         start = self._start + share * (flat.image - self._start)
         detail = Detail(self._problem, self._spacing, start)

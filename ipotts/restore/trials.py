@@ -16,7 +16,7 @@ from ipotts.restore.shading import Shading
 
 _FIRST_ROUNDS, _ROUNDS = 20, 12  # of `Detail`: from a rough start, and from a nearby solution
 _MOST_STEPS = 12
-_LOWEST_RUNG = 5  # below the gamma for the convex restoration's error
+_LOWEST_RUNG = 4  # below the gamma for the convex restoration's error
 _STALLED = 0.99  # a low rung that leaves this share of the misfit has found nothing but noise
 _FAR_OFF = 1.7  # after a scene with this many times that error, a rung is skipped
 _GAIN = 1.0002  # an error that falls by less has reached its floor
