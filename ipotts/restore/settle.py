@@ -5,6 +5,7 @@ from functools import partial
 from ipotts.refine.descent import refine
 from ipotts.refine.merge import merge
 from ipotts.refine.projection import nearest_levels
+from ipotts.refine.refit import refit
 from ipotts.refine.segmentation import Segmentation
 from ipotts.restore.fit import fit
 from ipotts.restore.fit_shading import fit_shading
@@ -19,6 +20,8 @@ _PRICE_SHARES = 1.0, 0.3, 0.1  # merges that fail together are retried with the 
 # In variances of the noise per length of boundary. Whole pixels gain this much only if the scene
 # was drawn on them.
 _CLEAR_GAIN = 0.5
+_MOST_GROWTH = 1.02  # of the length; whole pixels that need more imitate a soft edge by teeth
+_REFIT_STEPS = 4
 
 
 def settle(found: Scene, softness: float) -> Scene:
@@ -27,7 +30,7 @@ def settle(found: Scene, softness: float) -> Scene:
     for corner in _EARLY_CORNERS:
         scene = _merged(fit(fit_shading(scene), corner))
     marked = find_slivers(scene) | find_specks(scene)
-    return refit(dissolve_where_better(scene, marked, partial(fit, corner=_EARLY_CORNERS[-1])))
+    return readjust(dissolve_where_better(scene, marked, partial(fit, corner=_EARLY_CORNERS[-1])))
 
 
 def on_grid_if_better(scene: Scene) -> Scene:
@@ -35,13 +38,13 @@ def on_grid_if_better(scene: Scene) -> Scene:
     if scene.is_on_grid or not scene.is_simple or scene.shading is not None:
         return scene
     found = refine(scene.segmentation, "fast", lambda share, status: None)
-    whole, price = Scene.on_grid(found, found.problem, scene.measurement, None), scene.segment_price
+    whole = Scene.on_grid(found, found.problem, scene.measurement, None)
     gain = (scene.variance / whole.variance - 1) * scene.measurement.count
-    is_better = gain > _CLEAR_GAIN * whole.length and whole.energy(price) < scene.energy(price)
-    return whole if is_better else scene
+    is_plain = whole.length <= _MOST_GROWTH * scene.length and whole.leaves_only_noise
+    return whole if is_plain and gain > _CLEAR_GAIN * whole.length else scene
 
 
-def refit(scene: Scene) -> Scene:
+def readjust(scene: Scene) -> Scene:
     """The last rounds alone, for a scene that is nearly right."""
     for corner in _LATE_CORNERS:
         scene = fit(fit_shading(_merged(scene)), corner)
@@ -62,4 +65,10 @@ def _merged(scene: Scene) -> Scene:
         trial = scene.with_changes(labels=merged.labels, values=merged.values)
         if trial.energy(price) < scene.energy(price):
             return trial
+        if scene.problem.levels is None:  # the neighbours may make up for it
+            whole = scene.problem.with_changes(data=trial.data_on_grid())
+            merged = Segmentation(whole, merged.labels, merged.values)
+            values = refit(merged, scene.measurement.gram, _REFIT_STEPS, 0.0).values
+            if (trial := trial.with_changes(values=values)).energy(price) < scene.energy(price):
+                return trial
     return scene

@@ -60,9 +60,9 @@ def dissolve_where_better(
     for _ in range(_INFLUENCE):
         owners = np.where(owners > 0, owners, ndimage.maximum_filter(owners, 3))
     gains = np.bincount(owners.ravel(), rise, count + 1) < 0
-    if gains[1:].all():
-        return trial
-    return refit(_dissolve(scene, marked & gains[groups.ravel()]))
+    if not gains[1:].all():
+        trial = refit(_dissolve(scene, marked & gains[groups.ravel()]))
+    return trial if trial.energy(price) < scene.energy(price) else refit(scene)
 
 
 def _lengths(scene: Scene, segment_price: float) -> np.ndarray:

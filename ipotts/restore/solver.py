@@ -25,7 +25,7 @@ from ipotts.solvers.start.starter import Start
 
 # For all scenes but the delivered one. They start from a good image, and are fitted afterwards.
 _QUICK = Plan(None, Multiplier(start=2.0, growth=1.35), "fast", True, None, None)
-_START_ROUNDS, _FINAL_ROUNDS = 20, 40  # of `Detail`
+_START_ROUNDS, _FINAL_ROUNDS = 15, 30  # of `Detail`
 _LEAST_GAMMA = 1e-8  # of what a pixel adds to the misfit at most; single precision allows no less
 
 
