@@ -8,6 +8,7 @@ nav:
   - Overview: index.md
   - gallery.md
   - Guides:
+      - restoration.md
       - deconvolution.md
       - tomography.md
       - scans.md

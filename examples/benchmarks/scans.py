@@ -32,7 +32,9 @@ def load(name: str, views: slice) -> tuple[ipotts.io.Prepared, np.ndarray]:
 
 def potts(scan: ipotts.io.Prepared, size: int) -> np.ndarray:
     operator = scan.geometry.operator(size, scan.geometry.bin_width * 512 / size)
-    return ipotts.reconstruct(scan.sinogram, operator, bounds=(0, None), n_levels=2).image
+    return ipotts.reconstruct(
+        scan.sinogram, operator, bounds=(0, None), n_levels=2, restore=True
+    ).image
 
 
 def peers(scan: ipotts.io.Prepared, size: int) -> list[np.ndarray]:

@@ -29,6 +29,7 @@ def write_scan(path: Path, n_slices: int, size: int) -> None:
 def measure(scan: Path, n_slices: int, workers: int) -> tuple[float, int]:
     """The command's wall time, and the most memory that it and its workers hold together."""
     line = f"--slices :{n_slices} --workers {workers} --gamma 1 --hardening none --quiet"
+    line += " --no-restore --center middle --no-check"  # the engine is measured, not the slices
     command = [sys.executable, "-m", "ipotts", "tomo", scan, "-o", scan.with_suffix(".tif")]
     start, peak = time.perf_counter(), 0
     with subprocess.Popen([*command, *line.split()]) as process:

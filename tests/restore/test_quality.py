@@ -143,3 +143,12 @@ def test_a_scene_of_whole_pixels_is_not_smoothed(operator):
     plain, result = (ipotts.reconstruct(data, operator, restore=on) for on in (False, True))
     assert result.depths is None
     assert psnr(result.restored, truth) > min(psnr(plain.image, truth) - 1, 50)
+
+
+def test_teeth_along_soft_edges_do_not_pass_for_whole_pixels():
+    scene = photographs.camera()[60:252, 150:342] / 255
+    blur, truth = Blur.motion((64, 64), 7, 30), coarse(scene, 3)
+    data = noisy(simulate(scene, blur)[1], 0.04)
+    result = ipotts.reconstruct(data, blur, restore=True)
+    assert result.depths is not None
+    assert psnr(result.restored, truth) > best_tv(data, blur, truth, 0.04) - 0.3
