@@ -20,7 +20,7 @@ _STEPS = 200  # of a scan's rival; after fewer, it is still on its way to what t
 # The force that leads a rival astray, against the price of boundary, and the width of its swells
 # as a share of the image. A stronger one marks more of the errors, and more of what is right.
 # It weakens as the arc widens, since the answer is then more often right than a rival.
-_LURE, _LURE_WIDTH = 0.29, 0.05
+_LURE, _LURE_WIDTH = 0.26, 0.05
 _PUSH = 1.2  # towards the levels, at the end; less leaves grey where a rival should decide
 # A narrow arc also fits a fainter, larger object, or a denser, smaller one. The contrast varies by
 # this over `Wedge.seen`, which is 4 % on an arc of 30°, down to the second value.

@@ -25,7 +25,7 @@ _STEPS_EXPONENT = 0.6
 # Relative changes of the contrast that the search tries. A contrast 1 % off costs 1 % of the area.
 _STRIDES = 0.08, 0.04, 0.02, 0.01
 _MOST_TRIALS = 14
-# At the plain price of length, to clear the splinters that steering leaves. More melt thin walls.
+# Clear the splinters that steering leaves, where no finer grid follows. More melt thin walls.
 _SMOOTHING_STEPS = 15
 _SHRINKAGE = 1.08  # by which total variation typically understates the contrast
 # Streaks lift the lowest level off its bound. As shares of the contrast: below the first it is
@@ -54,6 +54,9 @@ def relax(
     coarsest, *problems = pyramid.problems
     guess = _search(pyramid, count, effort, lambda s: report(0.4 * s, "levels"))
     steps, size = float(_STEPS[effort]), coarsest.data.size
+    # Steering settles where the holes lie. The plain price of length then places their walls.
+    if pyramid.wedge is not None and not problems:
+        return _continued(coarsest, guess, None, np.full(_SMOOTHING_STEPS, _FINER_PUSHES[1]))
     for done, finer in enumerate(problems):
         report(0.4 + 0.6 * done / len(problems), "finer grid")
         steps, size = steps / (2 * finer.data.size / size) ** _STEPS_EXPONENT, finer.data.size
@@ -61,12 +64,8 @@ def relax(
             image=enlarged(guess.image, finer.shape),
             room=None if guess.room is None else enlarged(guess.room, finer.shape),
         )
-        guess = _continued(finer, guess, pyramid.wedge, np.linspace(*_FINER_PUSHES, round(steps)))
-    if pyramid.wedge is None:
-        return guess
-    return _continued(
-        pyramid.problems[-1], guess, None, np.full(_SMOOTHING_STEPS, _FINER_PUSHES[1])
-    )
+        guess = _continued(finer, guess, None, np.linspace(*_FINER_PUSHES, round(steps)))
+    return guess
 
 
 def _continued(problem: Problem, guess: Guess, wedge: Wedge | None, pushes: np.ndarray) -> Guess:
