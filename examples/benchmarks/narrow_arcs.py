@@ -103,7 +103,7 @@ def solve(seed: int, arc: int, size: int) -> tuple[np.ndarray, np.ndarray, np.nd
     sinogram, truth = scan(seed, arc, size)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "these views leave")
-        result = ipotts.tomo(sinogram, size=size, n_levels=2, doubt=True)
+        result = ipotts.tomo(sinogram, size=size, n_levels=2, restore=False, doubt=True)
     return truth, result.image > result.levels.mean(), result.doubt >= DOUBTFUL
 
 
@@ -131,11 +131,11 @@ def draw(path: Path, seeds: range, size: int) -> None:
     figure.savefig(path, dpi=100, bbox_inches="tight")
 
 
-def main(small: bool = False, seeds: range = range(100, 116), size: int = 512) -> None:
+def main(small: bool = False, seeds: range = range(100, 116), size: int = 256) -> None:
     print_table(
         "Parts with long holes, as means",
         ["arc", "MCC", "wrong pixels", "of those, in doubt", "image in doubt", "seconds"],
-        compare(seeds[:1], 32) if small else compare(seeds, size),
+        compare(seeds[:1], 96) if small else compare(seeds, size),
     )
 
 
@@ -143,7 +143,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--small", action="store_true", help="only check that it runs")
     parser.add_argument("--parts", type=int, default=16, help="how many parts")
-    parser.add_argument("--size", type=int, default=512, help="the image's width in pixels")
+    parser.add_argument("--size", type=int, default=256, help="the image's width in pixels")
     parser.add_argument("--figure", type=Path, help="draw the parts from 30° instead")
     options = parser.parse_args()
     chosen = range(100, 100 + options.parts)
