@@ -1,5 +1,7 @@
 """Reconstruct a disc with holes from an arc of 60°, with free values and with two levels."""
 
+import warnings
+
 import numpy as np
 from _options import parse
 from _panels import save_panels
@@ -24,6 +26,7 @@ radon = Radon((size, size), np.linspace(0, 60, size // 4))
 truth, sinogram = ipotts.phantoms.simulate(scene, radon)
 sinogram += np.random.default_rng(0).normal(0, 0.005 * sinogram.max(), sinogram.shape)
 
+warnings.filterwarnings("ignore", "these views leave")  # which is what this example shows
 panels = {"object": truth, "filtered back-projection": radon.fbp(sinogram)}
 for name, n_levels in [("free values", None), ("n_levels=2", 2)]:
     result = ipotts.reconstruct(sinogram, radon, restore=True, bounds=(0, None), n_levels=n_levels)

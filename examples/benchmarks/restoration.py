@@ -162,7 +162,7 @@ def main(small: bool = False, parts: tuple[str, ...] = ()) -> None:
         "growth": (
             "Growth with many segments",
             ["size", "segments", "seconds", "µs per pixel", "bytes per pixel"],
-            growth(5 * large),
+            growth(4 * large),
         ),
     }
     for name in parts or tables:

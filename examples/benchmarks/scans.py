@@ -7,6 +7,7 @@ Challenge 2022 (Meaney, Silva de Moura and Siltanen, doi:10.5281/zenodo.6984868,
 import argparse
 import os
 import time
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -24,17 +25,16 @@ TV_WEIGHTS = 0.0005, 0.005  # per view. Arcs need a small one and few views a la
 
 
 def load(name: str, views: slice) -> tuple[ipotts.io.Prepared, np.ndarray]:
-    """The scan as `ipotts tomo` prepares it, and the organisers' segmentation."""
+    """The prepared scan for the peers, and the organisers' segmentation."""
     stem = Path(os.environ["IPOTTS_DATA"]) / "htc2022" / f"htc2022_{name}_full"
     reference = io.imread(f"{stem}_recon_fbp_seg.png", as_gray=True) > 0
     return ipotts.io.prepare(ipotts.io.read_scan(f"{stem}.mat", views=views)[0]), reference
 
 
-def potts(scan: ipotts.io.Prepared, size: int) -> np.ndarray:
-    operator = scan.geometry.operator(size, scan.geometry.bin_width * 512 / size)
-    return ipotts.reconstruct(
-        scan.sinogram, operator, bounds=(0, None), n_levels=2, restore=True
-    ).image
+def potts(name: str, views: slice, size: int, pixel_size: float) -> np.ndarray:
+    path = Path(os.environ["IPOTTS_DATA"]) / "htc2022" / f"htc2022_{name}_full.mat"
+    with warnings.catch_warnings(action="ignore"):  # narrow arcs leave the shape open
+        return ipotts.tomo(path, views=views, size=size, pixel_size=pixel_size, n_levels=2).image
 
 
 def peers(scan: ipotts.io.Prepared, size: int) -> list[np.ndarray]:
@@ -59,30 +59,16 @@ def compare(scans: tuple[str, ...], size: int, first: int) -> Iterator[list[str]
     for title, (count, step) in VIEWS.items():
         scores, slowest = [], 0.0
         for name in scans:
-            start = time.perf_counter()
             shift = first % step if step > 1 else first
-            scan, reference = load(name, slice(shift, shift + count, step))
-            image = potts(scan, size)
+            views = slice(shift, shift + count, step)
+            scan, reference = load(name, views)
+            start = time.perf_counter()
+            image = potts(name, views, size, scan.geometry.bin_width * 512 / size)
             slowest = max(slowest, time.perf_counter() - start)
             plain, *smooth = (mcc(found, reference) for found in peers(scan, size))
             scores.append([plain, max(smooth), mcc(image, reference)])
         each = ", ".join(f"{score[-1]:.3f}" for score in scores)
         yield [title, *(f"{mean:.3f}" for mean in np.mean(scores, axis=0)), each, f"{slowest:.0f}"]
-
-
-def draw(path: Path) -> None:
-    """The README's picture."""
-    from matplotlib import pyplot
-
-    scan, _ = load("tb", slice(0, 121))
-    images = scan.geometry.operator(512).fbp(scan.sinogram), peers(scan, 512)[1], potts(scan, 512)
-    figure, panels = pyplot.subplots(1, 3, figsize=(8.4, 3.05), layout="constrained")
-    titles = "Filtered back-projection", "Total variation", "ipotts"
-    for panel, title, image in zip(panels, titles, images, strict=True):
-        panel.imshow(image, cmap="gray", vmin=0, vmax=np.percentile(image, 99.5))
-        panel.set_title(title)
-        panel.axis("off")
-    figure.savefig(path, dpi=100)
 
 
 def main(small: bool = False, first: int = 0) -> None:
@@ -101,6 +87,5 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--small", action="store_true", help="only check that it runs")
     parser.add_argument("--first", type=int, default=0, help="the view at which an arc starts")
-    parser.add_argument("--figure", type=Path, help="draw one scan instead")
     options = parser.parse_args()
-    draw(options.figure) if options.figure else main(options.small, options.first)
+    main(options.small, options.first)

@@ -10,6 +10,7 @@ from ipotts.model.problem import Problem
 _SPLIT = 0.5  # of the noise, added for training; less keeps the problem, and judges less surely
 _SEED = 20210619  # unlikely to be that of the noise in a simulation
 _NEARLY_ALL = 0.95  # with fewer pixels measured, how well gaps are filled matters most
+_LEAST_JUDGES = 60  # measurements; fewer would choose by chance
 _RUN = 8  # successive misses that count as one for the standard error, since they are related
 
 
@@ -43,7 +44,7 @@ class Holdout:
         left_out, self._judge = system.operator._left_out() & (weights > 0), problem
         kept = weights * ~left_out
         is_whole = system.is_diagonal and np.mean(system.sensitivity.values > 0) > _NEARLY_ALL
-        if is_whole or not left_out.any() or not kept.any():
+        if is_whole or left_out.sum() < _LEAST_JUDGES or not kept.any():
             left_out, noise = weights > 0, _like_the_noise(problem, weights)
             self.training = problem.with_changes(data=problem.data + _SPLIT * noise)
             self._judge = problem.with_changes(data=problem.data - noise / _SPLIT)
@@ -64,7 +65,7 @@ class Holdout:
 def _like_the_noise(problem: Problem, weights: np.ndarray) -> np.ndarray:
     """Random values which, added to the data and subtracted from them, give independent copies.
 
-    This serves where a pixel that is left out would be lost altogether (Pang et al., 2021).
+    This serves where a pixel that is left out would be lost, or the data are too few to spare any.
     """
     measured = weights * (problem.system(problem.zeros() + 1) != 0)
     draws = np.random.default_rng(_SEED).standard_normal(problem.data.shape, np.float32)

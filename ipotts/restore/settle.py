@@ -21,6 +21,7 @@ _PRICE_SHARES = 1.0, 0.3, 0.1  # merges that fail together are retried with the 
 # was drawn on them.
 _CLEAR_GAIN = 0.5
 _MOST_GROWTH = 1.02  # of the length; whole pixels that need more imitate a soft edge by teeth
+_FAR_BETTER = 0.4  # of the misfit, which teeth never reach
 _REFIT_STEPS = 4
 
 
@@ -41,7 +42,8 @@ def on_grid_if_better(scene: Scene) -> Scene:
     whole = Scene.on_grid(found, found.problem, scene.measurement, None)
     gain = (scene.variance / whole.variance - 1) * scene.measurement.count
     is_plain = whole.length <= _MOST_GROWTH * scene.length and whole.leaves_only_noise
-    return whole if is_plain and gain > _CLEAR_GAIN * whole.length else scene
+    is_far_better = whole.variance < _FAR_BETTER * scene.variance
+    return whole if is_far_better or (is_plain and gain > _CLEAR_GAIN * whole.length) else scene
 
 
 def readjust(scene: Scene) -> Scene:

@@ -79,7 +79,7 @@ class RestoringSolver:
         )
         if not self._options.restore:
             return finish(None)
-        choices = self._choices(scene, monitor.stage(0, 0.7))
+        choices = self._choices(scene, ladder.is_coarse, monitor.stage(0, 0.7))
         monitor.report(0.7, "restoring")
         is_alone = self._has_levels or scene.is_on_grid
         for rung in range(0 if is_alone else choices.finer_scenes):
@@ -90,11 +90,11 @@ class RestoringSolver:
         detail = Detail(self._problem, self._spacing, start)
         return finish((detail(choices.detail_weight, _FINAL_ROUNDS, flat, share), scenes, choices))
 
-    def _choices(self, scene: Scene, monitor: Monitor) -> Choices:
+    def _choices(self, scene: Scene, is_coarse: bool, monitor: Monitor) -> Choices:
         if (given := self._options.choices) is not None:
             unit = self._problem.energy_unit / self._problem.value_unit
             return given._replace(detail_weight=given.detail_weight / unit)
-        if self._has_levels or scene.is_on_grid:
+        if self._has_levels or (scene.is_on_grid and not is_coarse):
             self._trials.adopt(scene)
         elif not self._trials.has_scenes:
             self._descend_trials(scene.problem.gamma, True, monitor)

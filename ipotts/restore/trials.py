@@ -21,6 +21,10 @@ _STALLED = 0.99  # a low rung that leaves this share of the misfit has found not
 _FAR_OFF = 1.7  # after a scene with this many times that error, a rung is skipped
 
 _FAR_BETTER = 0.7  # a smaller lead over the convex restoration may come from the few views judged
+# Levels fill in what no view shows, which views left out cannot reward. So their scene is trusted
+# up to this many times the convex restoration's error.
+_TRUST = 1.5
+_SURE = 2.5  # standard errors, before a scene that leaves only noise is doubted
 _CLEAR_GAIN = 1.05  # an error that falls by less is not worth more segments, or a greater share
 _SHARES = 1.0, 0.75, 0.5, 0.25
 
@@ -45,7 +49,7 @@ class Trials:
         self._detail(weight, _FIRST_ROUNDS)
         self._weight, self.convex_score, self._convex = self._best_weight(weight, None, 0.0, {})
         self._scenes: Sequence[Scene] = ()
-        self._finer = 0
+        self._finer, self._is_adopted = 0, False
 
     def descend(
         self,
@@ -89,6 +93,7 @@ class Trials:
         own = scene.problem.with_changes(system=problem.system, data=problem.data)
         scene = scene.with_changes(problem=own, measurement=Measurement(own))
         self._scenes, self._finer = [scene if scene.is_on_grid else readjust(scene)], 0
+        self._is_adopted = True
 
     @property
     def has_scenes(self) -> bool:
@@ -103,21 +108,27 @@ class Trials:
         """
         flat, weight, alone = Flat.of(self._scenes), self._weight, self._score(self._scenes)
         is_suited = alone.error < _FAR_BETTER * self.convex_score.error or (
-            self._scenes[-1].leaves_only_noise and alone.is_as_good_as(self.convex_score)
+            self._scenes[-1].leaves_only_noise and alone.is_as_good_as(self.convex_score, _SURE)
         )
+        if self._is_adopted and self._scenes[0].is_simple:
+            self._detail.image = flat.image
+            weight, score, _ = self._best_weight(weight, flat, 1.0, {})
+            if score.error < _TRUST * self.convex_score.error:
+                return Choices(weight, 1.0, 0)
         tried: list[tuple[Choices, Score]] = []
         for share in _SHARES if is_suited else _SHARES[:0:-1]:
             self._detail.image = self._convex + share * (flat.image - self._convex)
             weight = min(weight, 2 * self._weight)
             known = {0: self._attempt(weight, flat, share)}
-            if tried and tried[-1][1].is_as_good_as(known[0][0], errors=1.0 if is_suited else 0.0):
+            if tried and tried[-1][1].is_as_good_as(known[0][0], _SURE if is_suited else 0.0):
                 break
             weight, score, _ = self._best_weight(weight, flat, share, known)
             tried.append((Choices(weight, share, self._finer), score))
         judged = tried[-1][1] if self._scenes[-1].is_simple else alone
         is_clear = is_suited or _CLEAR_GAIN * judged.error < self.convex_score.error
         best, score = tried[-1 if is_clear else 0]
-        return best if score.is_as_good_as(self.convex_score) else Choices(self._weight, 0.0, 0)
+        is_useful = is_suited or score.is_as_good_as(self.convex_score)
+        return best if is_useful else Choices(self._weight, 0.0, 0)
 
     def _score(self, scenes: Sequence[Scene]) -> Score:
         flat = Flat.of(scenes)

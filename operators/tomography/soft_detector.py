@@ -1,11 +1,14 @@
 """A projector whose detector blurs."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from ipotts.operators._base import Map, Operator
+from ipotts.operators.blur.psf import gaussian_psf
 from ipotts.operators.tomography.projector import Projector
-from ipotts.runtime.arrays import Array, ConstantArray
+from ipotts.runtime.arrays import Array, ConstantArray, namespace, on_device
 from ipotts.runtime.checks import as_number
 
 # Of a frequency's power, in the preconditioner. Less would amplify what the detector's ends add.
@@ -19,14 +22,19 @@ class SoftDetector(Operator):
     G is symmetric, so the adjoint is Aᵀ·G.
     """
 
-    has_exact_adjoint = True
+    runs_on_device = has_exact_adjoint = True
 
     def __init__(self, projector: Projector, blur: float) -> None:
         self.projector, self.blur = projector, as_number(blur, "blur", above=0)
         self.domain_shape, self.range_shape = projector.domain_shape, projector.range_shape
 
-    def _blurred(self, sinogram: np.ndarray) -> np.ndarray:
-        return gaussian_filter1d(sinogram, self.blur, axis=1, mode="reflect")
+    def _blurred(self, sinogram: Array) -> Array:
+        if not on_device(sinogram):
+            return gaussian_filter1d(sinogram, self.blur, axis=1, mode="reflect")
+        taps, bins = gaussian_psf(sinogram.shape[1:], self.blur).tolist(), sinogram.shape[1]
+        margins = [(0, 0), (len(taps) // 2,) * 2]
+        padded = namespace(sinogram).pad(sinogram, margins, mode="symmetric")
+        return sum(tap * padded[:, k : k + bins] for k, tap in enumerate(taps))
 
     def _forward(self, image: Array) -> Array:
         return self._blurred(self.projector(image))
@@ -34,12 +42,17 @@ class SoftDetector(Operator):
     def _adjoint(self, data: Array) -> Array:
         return self.projector.adjoint(self._blurred(data))
 
-    def preconditioner(self, shift: float) -> Map:
+    @cached_property
+    def _view_spectrum(self) -> ConstantArray:
         frequencies = 2 * np.pi * np.fft.rfftfreq(self.projector._padded_bins)
         passed = np.exp(-((self.blur * frequencies) ** 2))
-        spectrum = self.projector._view_spectrum.values
-        gain = ConstantArray(1 / (spectrum * np.maximum(passed, _LEAST_PASSED) + float(shift)))
-        return lambda data: self.projector._filter_views(data, gain.like(data))
+        return ConstantArray(
+            self.projector._view_spectrum.values * np.maximum(passed, _LEAST_PASSED)
+        )
+
+    def preconditioner(self, shift: float) -> Map:
+        spectrum, shift = self._view_spectrum, float(shift)
+        return lambda data: self.projector._filter_views(data, 1 / (spectrum.like(data) + shift))
 
     def gram_diagonal(self, weights: np.ndarray) -> np.ndarray:
         spike = np.zeros((1, self.range_shape[1]))

@@ -101,6 +101,7 @@ def test_deblur_crops_every_array_to_the_finer_frame(axis):
 def test_slices_share_their_weights_even_with_a_given_gamma(sinograms):
     files = {"restored": "r.tif", "outlines": "o.geojson"}
     options = TOMO | {"gamma": 0.1, "upsample": 2, "shading": True}
+    options |= {"center": "middle", "blur": "none", "extend": False}  # a stack shares these too
     result = ipotts.tomo(sinograms, **options, **files)
     each = [ipotts.tomo(sinograms, slices=k, restore=result.fitted, **options) for k in range(3)]
     np.testing.assert_array_equal(result.restored, [one.restored for one in each])

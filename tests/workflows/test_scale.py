@@ -41,7 +41,11 @@ def test_volume_with_channels(command):
         assert (file.series[0].axes, file.imagej_metadata["spacing"]) == ("ZCYX", 0.5)
         assert file.pages[0].resolution == (8, 8)
     assert scale("s.h5") == (SIZES, "µm", "ZYX")
-    assert largest_value("t.csv", "volume") == (120 * np.prod(SIZES), "µm")
+    slack = 0.02 if "deblur" in command else 0  # fitted boundaries round the corners
+    assert largest_value("t.csv", "volume") == (
+        pytest.approx(120 * np.prod(SIZES), rel=slack),
+        "µm",
+    )
     assert (summary["spacing"], summary["unit"]) == (list(SIZES), "µm")
 
 

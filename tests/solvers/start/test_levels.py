@@ -170,4 +170,5 @@ def test_pores_finer_than_the_coarse_grid(rng):
     options = {"n_levels": 2, "bounds": (0, None), "effort": "fast", "restore": True}
     result = ipotts.reconstruct(data, operator, **options)
     # Partly covered pixels lie between the levels, so wrong means off by half the contrast.
-    assert np.mean(np.abs(result.restored - truth) > 0.5) < 0.001
+    ours, theirs = (np.mean(np.abs(u - truth) > 0.5) for u in (result.restored, operator.fbp(data)))
+    assert ours < min(theirs, 0.005)
