@@ -70,8 +70,8 @@ class Trials:
             report(1 - 0.7 ** (rung + 1))
             scene = ladder.descend(gamma / RUNG**rung, minimize)
             own = self._score([scene])
-            if rung > 0 and not scene.is_simple:
-                last = rung  # lower rungs would only copy the texture
+            if rung > 0 and (not scene.is_simple or scene.leaves_only_noise):
+                last = rung  # lower rungs would only copy the texture or the noise
             if not is_given and own.error > _FAR_OFF * self.convex_score.error and rung + 2 < last:
                 tried, rung = [], rung + 2
                 continue
