@@ -15,8 +15,8 @@ from ipotts.runtime.memory import memory_limit
 # The ratio of successive gammas. Closer ones give scenes too alike to gain by their mean.
 RUNG = 3.0
 AVERAGED = 3  # successive scenes in that mean
-# Peak memory as measured: of a node of the band by number of axes, and of a value of the image.
-_BYTES_PER_NODE, _BYTES_PER_VALUE = {1: 230, 2: 280, 3: 380}, 140
+# Peak memory, about: of a node of the band by number of axes, and of a value of the image.
+_BYTES_PER_NODE, _BYTES_PER_VALUE = {1: 230, 2: 280, 3: 380}, 300
 
 Minimize = Callable[[Problem, np.ndarray], Segmentation]
 """From a problem and a start to its Potts image."""
