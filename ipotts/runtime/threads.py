@@ -82,6 +82,7 @@ def for_ranges(function: Callable[..., Any], count: int, *args: Any, cost: float
         started = [helper for helper in helpers if not helper.cancel()]
         for helper in started:
             helper.result()
+        args = ()  # a cancelled helper waits in the pool's queue, and would keep the arrays alive
 
 
 def _ranges(count: int, cost: float, workers: int) -> Iterator[tuple[int, int]]:

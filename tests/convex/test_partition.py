@@ -89,7 +89,7 @@ def peak_bytes(costs, gamma, **options):
 @each_method
 def test_memory_is_linear(rng, method):
     base, more_pixels, more_labels = (
-        peak_bytes(rng.random(shape), 0.1, max_iter=12, **method)
+        peak_bytes(rng.random(shape), 0.1, max_iter=12, workers=1, **method)
         for shape in [(6, 48, 48), (6, 96, 96), (18, 48, 48)]
     )
     assert more_pixels < 4.2 * base

@@ -7,7 +7,8 @@ import subprocess
 import sys
 import tempfile
 import threading
-from concurrent.futures import ThreadPoolExecutor
+import weakref
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -141,3 +142,14 @@ def test_sums_of_any_length(rng, size, dtype):
     np.testing.assert_array_equal(add_scaled(first, 0.3, second), expected, strict=True)
     add_scaled(first, 0.3, second, out=second)
     np.testing.assert_array_equal(second, expected)
+
+
+def test_a_helper_that_never_starts_keeps_no_array_alive(monkeypatch):
+    queue = []
+    monkeypatch.setattr(ThreadPoolExecutor, "submit", lambda _, job: queue.append(job) or Future())
+    array = np.zeros(4)
+    alive = weakref.ref(array)
+    with using_workers(2):
+        for_ranges(lambda start, stop, values: None, 4, array, cost=1e6)
+    del array
+    assert len(queue) == 1 and alive() is None
