@@ -39,7 +39,7 @@ def deliver(
     image, scenes, choices = restored
     weight = choices.detail_weight * problem.energy_unit / problem.value_unit
     fitted |= choices._replace(detail_weight=weight)._asdict()
-    if choices.flat_share < (_TELLING_SHARE if scene.is_simple else 1):
+    if not is_coarse and choices.flat_share < (_TELLING_SHARE if scene.is_simple else 1):
         notes.append(
             "flat regions suit this scene poorly, so its segments mean little; the restored image "
             f"takes {1 - choices.flat_share:.0%} from total variation"

@@ -94,7 +94,9 @@ class RestoringSolver:
         if (given := self._options.choices) is not None:
             unit = self._problem.energy_unit / self._problem.value_unit
             return given._replace(detail_weight=given.detail_weight / unit)
-        if self._has_levels or (scene.is_on_grid and not is_coarse):
+        if is_coarse:  # the teeth of whole pixels would pass into the restored image
+            return self._trials.convex_choices()
+        if self._has_levels or scene.is_on_grid:
             self._trials.adopt(scene)
         elif not self._trials.has_scenes:
             self._descend_trials(scene.problem.gamma, True, monitor)

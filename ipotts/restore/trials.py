@@ -99,6 +99,10 @@ class Trials:
     def has_scenes(self) -> bool:
         return bool(self._scenes)
 
+    def convex_choices(self) -> Choices:
+        """Those of the best restoration by total variation alone."""
+        return Choices(self._weight, 0.0, 0)
+
     def choices(self) -> Choices:
         """The best detail for the scenes that were tried.
 
@@ -128,7 +132,7 @@ class Trials:
         is_clear = is_suited or _CLEAR_GAIN * judged.error < self.convex_score.error
         best, score = tried[-1 if is_clear else 0]
         is_useful = is_suited or score.is_as_good_as(self.convex_score)
-        return best if is_useful else Choices(self._weight, 0.0, 0)
+        return best if is_useful else self.convex_choices()
 
     def _score(self, scenes: Sequence[Scene]) -> Score:
         flat = Flat.of(scenes)

@@ -81,7 +81,7 @@ def test_without_room_for_the_boundaries_they_stay_on_the_grid(monkeypatch):
     monkeypatch.setattr("ipotts.restore.ladder.memory_limit", lambda: 1000)
     result = ipotts.reconstruct(DATA, RADON, restore=True)
     assert "memory" in result.notes[0] and result.depths is None
-    assert psnr(result.restored, TRUTH) > psnr(RADON.fbp(DATA), TRUTH) + 3
+    assert psnr(result.restored, TRUTH) > psnr(result.image, TRUTH) + 5
 
 
 def test_a_saved_restoration_keeps_its_outlines(tmp_path):
