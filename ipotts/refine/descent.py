@@ -16,7 +16,7 @@ from ipotts.refine.segmentation import Segmentation
 _STALL = {"brief": 1e-2, "fast": 5e-3, "normal": 5e-4, "high": 5e-5}
 _MOST_ROUNDS = {"brief": 4, "fast": 8, "normal": 30, "high": 100}
 _REFIT_STEPS = 8
-_PRICE_SHARES = (1.0, 0.3, 0.1)  # merges that fail together are retried with the clearest alone
+PRICE_SHARES = (1.0, 0.3, 0.1)  # merges that fail together are retried with the clearest alone
 _SPANS = (1, 4, 16)
 _MOST_DAMPINGS = 5
 # Of the range, on each side: room for thin structures to regain their contrast.
@@ -101,7 +101,7 @@ def _refitted(segmentation: Segmentation, gram: Gram, enough: float) -> Segmenta
 def _merged(segmentation: Segmentation, gram: Gram, enough: float) -> Segmentation:
     discrete = segmentation.problem.levels is not None
     segments = segmentation.segments() if discrete else segmentation
-    for price_share in _PRICE_SHARES:
+    for price_share in PRICE_SHARES:
         merged = merge(segments, gram, price_share)
         if merged is segments:
             break

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from ipotts.refine.descent import refine
+from ipotts.refine.descent import PRICE_SHARES, refine
 from ipotts.refine.merge import merge
 from ipotts.refine.projection import nearest_levels
 from ipotts.refine.refit import refit
@@ -16,7 +16,6 @@ from ipotts.restore.slivers import dissolve_where_better, find_slivers, find_spe
 # steps of the pixel grid are smoothed before any can pass for a corner. Ending lower would turn
 # small discs into polygons.
 _EARLY_CORNERS, _LATE_CORNERS = (0.6, 0.3, 0.2), (0.15, 0.15)
-_PRICE_SHARES = 1.0, 0.3, 0.1  # merges that fail together are retried with the clearest alone
 # In variances of the noise per length of boundary. Whole pixels gain this much only if the scene
 # was drawn on them.
 _CLEAR_GAIN = 0.5
@@ -57,7 +56,7 @@ def _merged(scene: Scene) -> Scene:
     """Merges are priced one by one, and through an operator their costs can add up to more."""
     segments = Segmentation(scene.problem, scene.segments.labels, scene.segments.values)
     segments.gradient, price = scene.gradient, scene.segment_price
-    for share in _PRICE_SHARES:
+    for share in PRICE_SHARES:
         merged = merge(segments, scene.measurement.gram, share, price)
         if merged is segments:
             break
