@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from ipotts.workflows.deblur import deblur
     from ipotts.workflows.tomo import tomo
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Continuation",
     "Multiplier",
