@@ -13,6 +13,7 @@ from ipotts.model.problem import Problem
 from ipotts.refine.segmentation import Segmentation, flat_bounds
 from ipotts.restore.light import estimate_light
 from ipotts.restore.options import Options
+from ipotts.runtime.wording import counted
 from ipotts.solvers.exact import is_line
 from ipotts.solvers.iterative import IterativeSolver
 from ipotts.solvers.loop import Monitor
@@ -111,11 +112,8 @@ class DirectSolver:
 
 
 def _note(merged: int, added: int) -> str:
-    deeds = [
-        f"{verb} {count} {noun}{'s' * (count > 1)}"
-        for verb, count, noun in [("merged", merged, "terrace"), ("added", added, "faint object")]
-        if count
-    ]
+    deeds = [f"merged {counted(merged, 'terrace')}"] if merged else []
+    deeds += [f"added {counted(added, 'faint object')}"] if added else []
     return (
         f"ignored fine detail as texture, then {' and '.join(deeds)}; "
         "any `gamma` that you give gets the plain Potts image, and a lower one more detail"

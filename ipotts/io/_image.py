@@ -11,6 +11,7 @@ from ipotts.io._open import choose, list_arrays
 from ipotts.io._scale import SCALE_NOTES, UNPLACED_SIZES, with_channel_axis
 from ipotts.io._stored import FileError, StoredArray, in_memory, shape_text
 from ipotts.io.formats import format_to_read
+from ipotts.runtime.checks import as_count
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,16 +63,30 @@ def open_image(
     """As `read_image`, but lazily."""
     arrays = list_arrays(path)
     stored = require_real(arrays[choose(path, arrays, dataset, least_ndim=2)])
+    return as_image(stored, channel_axis, format_to_read(path).marks_channels)
+
+
+def as_image(
+    stored: StoredArray, channel_axis: int | Literal["auto"] | None, marks_channels: bool
+) -> StoredArray:
+    """With its axis of channels settled, and the notes on its scale.
+
+    `marks_channels` says that an axis which is not marked as channels is known to be none.
+    """
     notes: tuple[str, ...] = ()
     if channel_axis == "auto":
         channel_axis = stored.channel_axis
-        is_marked = stored.axes or channel_axis is not None or format_to_read(path).marks_channels
+        is_marked = stored.axes or channel_axis is not None or marks_channels
         if not is_marked and stored.ndim >= 3 and stored.shape[-1] == 3:
             channel_axis = -1
             notes = ("took the last axis, of length 3, for colour; `channel_axis` says otherwise",)
-    if channel_axis is not None and not -stored.ndim <= channel_axis < stored.ndim:
-        raise ValueError(f"`channel_axis` is {channel_axis}, but {path} has {stored.ndim} axes")
-    stored = with_channel_axis(stored, None if channel_axis is None else channel_axis % stored.ndim)
+    if channel_axis is not None:
+        if as_count(channel_axis, "`channel_axis`", least=-stored.ndim) >= stored.ndim:
+            raise ValueError(
+                f"`channel_axis` is {channel_axis}, but {stored.path} has {stored.ndim} axes"
+            )
+        channel_axis %= stored.ndim
+    stored = with_channel_axis(stored, channel_axis)
     if UNPLACED_SIZES in stored.attrs:
         notes += ("left out the file's voxel size, which has too few axes; give `channel_axis`",)
     return replace(stored, notes=(*stored.notes, *notes, *stored.attrs.get(SCALE_NOTES, ())))

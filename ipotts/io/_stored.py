@@ -26,7 +26,10 @@ FILES = "files"
 """The attribute that holds the files of an array which lies in several."""
 OTHER_NUMBERS = "other_numbers"
 """The attribute with the numbers in a folder's names that would give its files another order."""
-_KEPT_ATTRIBUTES = ("units", "axes", "ipotts_run")
+RUN_MARK = "ipotts_run"
+"""The attribute by which `resume` knows a finished output."""
+
+_KEPT_ATTRIBUTES = ("units", "axes", RUN_MARK)
 
 
 class FileError(ValueError):

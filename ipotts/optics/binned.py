@@ -2,22 +2,20 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ipotts.api._layout import channels_first
 from ipotts.api._options import check_gamma
-from ipotts.api._result import make_result
-from ipotts.api._task import make_task
-from ipotts.operators import Blur
+from ipotts.optics.frame_result import frame_result, frame_task
+from ipotts.optics.framing import on_wider_pixels
 from ipotts.optics.grey import Grey, area_means
-from ipotts.optics.kinds import Psf, coarsest_pixel
+from ipotts.optics.kinds import coarsest_pixel
 from ipotts.results.result import Result
 from ipotts.runtime.checks import as_count
 from ipotts.solvers.loop import Outcome
-from ipotts.solvers.plan import Restoration, Solution
+from ipotts.solvers.plan import Restoration
 
 _LEAST_PIXELS = 320**2  # that are left; an image of this size is quick as it is
 
@@ -47,8 +45,7 @@ def solve_binned(
     """`solve(kernel, saturated, values, **settings)` on binned pixels, as a result for `values`."""
     get, axis = settings.get, settings["channel_axis"]
     channels, upsample = channels_first(values, axis), as_count(get("upsample", 1), "`upsample`")
-    blur = Blur(channels.shape[1:], kernel)
-    task = make_task(values, blur, None, axis, None, get("neighborhood"), get("spacing"), "l2")
+    task = frame_task(values, kernel, settings)
 
     def laid_out(planes: list[np.ndarray]) -> np.ndarray:
         return planes[0] if axis is None else np.ma.stack(planes, axis)
@@ -66,10 +63,9 @@ def solve_binned(
         "upsample": factor * upsample,
         "gamma": "auto" if gamma is None else gamma / factor,
     }
-    small = Psf("free", values=kernel).scaled(1 / factor).kernel(())
-    found = solve(small, np.asarray(clipped), coarse, **settings)
+    found = solve(on_wider_pixels(kernel, factor), np.asarray(clipped), coarse, **settings)
 
-    frame: Any = (..., *(slice(upsample * n) for n in blur.range_shape))
+    frame: Any = (..., *(slice(upsample * n) for n in task.grid.shape))
     assert found.restored is not None and found.depths is not None
     image, restored = (channels_first(one, axis)[frame] for one in (found.image, found.restored))
     fitted = {k: v[frame] if k == "shading" else v for k, v in found.fitted.items()}
@@ -77,9 +73,7 @@ def solve_binned(
     levels = None if found.levels is None else found.levels.reshape(len(found.levels), -1)
     outcome = Outcome(found.iterations, found.converged, found.history)
     note = f"solved on pixels {factor} times as wide, to match the blur; `effort` high does not"
-    result = make_result(
-        task,
-        Solution(image, found.gamma * factor if gamma is None else gamma, 0, levels, outcome),
-        Restoration(image, restored, found.depths[frame], fitted, (note, *found.notes)),
-    )
-    return result if found.doubt is None else replace(result, doubt=found.doubt[frame])
+    restoration = Restoration(image, restored, found.depths[frame], fitted, (note, *found.notes))
+    gamma = found.gamma * factor if gamma is None else gamma
+    doubt = None if found.doubt is None else found.doubt[frame]
+    return frame_result(task, restoration, gamma, levels, outcome, doubt)

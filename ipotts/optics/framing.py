@@ -89,6 +89,14 @@ def resampled(psf: np.ndarray, ratios: Sequence[float]) -> np.ndarray:
     return psf
 
 
+def on_wider_pixels(psf: np.ndarray, width: float) -> np.ndarray:
+    """`resampled` alike along all axes, with unit sum. With a `width` of 1 it stays as it is."""
+    if width == 1:
+        return psf
+    psf = resampled(psf, [width] * psf.ndim)
+    return psf / psf.sum()
+
+
 def in_box(kernel: np.ndarray, shape: Sequence[int]) -> np.ndarray:
     """A PSF padded or cut to `shape`, with the same origin."""
     for axis, size in enumerate(shape):

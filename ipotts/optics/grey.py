@@ -22,10 +22,7 @@ class Grey(NamedTuple):
         """From (C, *frame), which may be masked. By default the mixture has the most contrast."""
         known = ~np.logical_or.reduce(np.ma.getmaskarray(channels))
         mixture = strongest_mixture(channels) if mixture is None else mixture
-        return cls.filled(np.einsum("c,c...", mixture, np.ma.filled(channels, 0)), known)
-
-    @classmethod
-    def filled(cls, values: np.ndarray, known: np.ndarray) -> "Grey":
+        values = np.einsum("c,c...", mixture, np.ma.filled(channels, 0))
         if known.any() and not known.all():
             nearest = ndimage.distance_transform_edt(
                 ~known, return_distances=False, return_indices=True

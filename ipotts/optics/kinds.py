@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from ipotts.operators.blur.psf import disk_psf, gaussian_psf, motion_psf
-from ipotts.optics.framing import resampled
+from ipotts.optics.framing import on_wider_pixels
 from ipotts.restore.coverage import soften
 from ipotts.runtime.checks import Shape
 
@@ -65,8 +65,7 @@ class Psf:
         if factor == 1:
             return self
         if self.values is not None:
-            values = resampled(self.values, [1 / factor] * self.values.ndim)
-            return replace(self, values=values / values.sum())
+            return replace(self, values=on_wider_pixels(self.values, 1 / factor))
         lengths = len(self.numbers) - (self.kind == "motion")
         numbers = (*(factor * n for n in self.numbers[:lengths]), *self.numbers[lengths:])
         softness = (self.softness + PIXEL_VARIANCE) * factor**2 - PIXEL_VARIANCE

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ipotts.runtime.checks import Shape
+from ipotts.runtime.extras import import_extra
 
 # Refractive indices of air, water and oil, each with the highest aperture that is taken to mean it.
 _MEDIA = (1.0, 0.95), (1.333, 1.27), (1.515, 1.5)
@@ -44,12 +45,7 @@ def widefield_psf(
         is_trimmed: False makes it as large as the frame.
     """
     _check(frame, voxel, aperture, wavelength, index)
-    try:
-        import psfmodels
-    except ImportError as error:
-        raise ImportError(
-            "a wide-field PSF needs psfmodels, which is not installed; run: pip install psfmodels"
-        ) from error
+    psfmodels = import_extra("psfmodels", "a wide-field PSF")
     microns, along = wavelength / 1000, math.sqrt(index**2 - aperture**2)
     radius, pixel = 0.61 * microns / aperture, voxel[-1]
     if not 1 / _MOST_PIXELS_PER_RADIUS < radius / pixel < _MOST_PIXELS_PER_RADIUS:

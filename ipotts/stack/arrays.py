@@ -176,4 +176,4 @@ def _choose(
     numbers, shape = range(data.shape[0]), _layout(data, operator, settings).image_shape
     stack = Stack(read, numbers, shape, math.prod(data.shape[1:]), lambda parts: parts["data"])
     solve = partial(solve_slice, partial(_reconstruct, operator), settings)
-    return choose_for_all(settings, partial(stack.try_some, solve))
+    return choose_for_all(settings, partial(stack.try_some, solve), may_stay_open=False)

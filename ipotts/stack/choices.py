@@ -10,6 +10,7 @@ from ipotts.estimate.clustering import merge_levels
 from ipotts.restore.options import Choices
 from ipotts.results.result import Result
 from ipotts.runtime.arrays import to_host
+from ipotts.runtime.wording import rows_text
 
 Settings: TypeAlias = Mapping[str, Any]
 """Keyword arguments for the solver."""
@@ -23,12 +24,14 @@ class Choice(NamedTuple):
         pool: One value, from the results of a few slices that each chose their own.
         replaces: The settings that may not be given together with it.
         sentence: States the value that was chosen.
+        needs_own: Whether a slice would lose something by a shared value, judged from its result.
     """
 
     is_open: Callable[[Settings], bool]
     pool: Callable[[Sequence[Result], Settings], Any]
     replaces: tuple[str, ...]
     sentence: Callable[[Any], str]
+    needs_own: Callable[[Result], bool] = lambda result: False
 
 
 def _pool_levels(results: Sequence[Result], settings: Settings) -> np.ndarray:
@@ -53,9 +56,13 @@ def _restoration_sentence(chosen: Settings | bool) -> str:
     )
 
 
-def rows_text(rows: Any, digits: int) -> str:
-    """Values with commas between them, and spaces between the channels of each."""
-    return ", ".join(" ".join(f"{part:.{digits}g}" for part in np.ravel(row)) for row in rows)
+def _gamma_sentence(gamma: float | str) -> str:
+    if gamma != "auto":
+        return f"chose gamma {gamma:.6g}"
+    return (
+        "let each image choose its own gamma, so that faint objects are kept beside textured "
+        "ones; `gamma` gives one to all"
+    )
 
 
 def _camera_choice(name: str) -> Choice:
@@ -74,7 +81,9 @@ CHOICES = {
         is_open=lambda settings: settings.get("gamma", "auto") == "auto",
         pool=lambda results, _: float(np.median([result.gamma for result in results])),
         replaces=("n_segments",),
-        sentence=lambda gamma: f"chose gamma {gamma:.6g}",
+        sentence=_gamma_sentence,
+        # Only a gamma that the solver chose itself brings the corrections for texture.
+        needs_own=lambda result: bool(result.fitted.get("textured")),
     ),
     "levels": Choice(
         is_open=lambda settings: settings.get("n_levels") is not None,
@@ -92,11 +101,21 @@ CHOICES = {
 """By the name of the solver's argument."""
 
 
-def choose_for_all(settings: Settings, trials: Callable[[], Sequence[Result]]) -> dict[str, Any]:
-    """Gamma, a restoration's weights, and all that is left open. `trials` solves a few slices."""
+def choose_for_all(
+    settings: Settings, trials: Callable[[], Sequence[Result]], *, may_stay_open: bool
+) -> dict[str, Any]:
+    """Gamma, a restoration's weights, and all that is left open. `trials` solves a few slices.
+
+    With `may_stay_open`, a setting is "auto" if one of those slices needs its own.
+    """
     left_open = _left_open(settings)
     results = trials() if left_open else ()
-    pooled = {name: choice.pool(results, settings) for name, choice in left_open.items()}
+    pooled = {
+        name: "auto"
+        if may_stay_open and any(map(choice.needs_own, results))
+        else choice.pool(results, settings)
+        for name, choice in left_open.items()
+    }
     chosen = {"gamma": settings.get("gamma")} | pooled
     if isinstance(weights := chosen.get("restore", settings.get("restore")), Mapping):
         # A `fitted` that was given holds more than the weights, and JSON takes only plain numbers.
@@ -107,7 +126,7 @@ def choose_for_all(settings: Settings, trials: Callable[[], Sequence[Result]]) -
 
 
 def with_choices(settings: Settings, chosen: Settings) -> dict[str, Any]:
-    """The settings for each slice, which leave nothing open."""
+    """The settings for each slice."""
     replaced = {name for choice in _left_open(settings).values() for name in choice.replaces}
     return {name: value for name, value in settings.items() if name not in replaced} | dict(chosen)
 

@@ -9,6 +9,7 @@ from importlib import import_module
 from itertools import islice
 from typing import Any
 
+from ipotts.runtime.extras import import_extra
 from ipotts.stack.mapping import TASKS_PER_WORKER, Finished, Mapper, Numbered
 
 _CONNECT_SECONDS = 10
@@ -16,11 +17,7 @@ _CONNECT_SECONDS = 10
 
 def require_dask(module: str, user: str) -> Any:
     """Import a module of the `dask` extra, or say that `user` needs it and how to install it."""
-    try:
-        return import_module(module)
-    except ImportError as error:
-        advice = 'pip install "dask[array,distributed]"'
-        raise ImportError(f"{user} needs {module}; run: {advice}") from error
+    return import_extra(module, user, '"dask[array,distributed]"')
 
 
 @contextmanager

@@ -35,7 +35,7 @@ _BYTES_PER_WORKER = 400e6
 _BYTES_PER_VALUE = 400
 
 
-class _Answer(NamedTuple):
+class _Reply(NamedTuple):
     result: Result
     warnings: list[str]
     compiled: bool
@@ -65,14 +65,14 @@ def solve_stack(
             report(0, "choosing settings")
             _share_choices(stack, solve, settings, store, reporter, map_slices, calibrate)
         reporter.say(*store.shared_notes)
-        task = partial(_answer, solve, with_choices(settings, store.shared))
-        answers = map_slices(task, stack.items(pending, stack.numbers.step))
-        for count, (number, answer) in enumerate(answers, len(store.done) + 1):
-            if isinstance(answer, Exception):
-                failures[number] = answer
+        task = partial(_reply, solve, with_choices(settings, store.shared))
+        replies = map_slices(task, stack.items(pending, stack.numbers.step))
+        for count, (number, reply) in enumerate(replies, len(store.done) + 1):
+            if isinstance(reply, Exception):
+                failures[number] = reply
             else:
-                store.add(number, answer.result)
-                _relay(reporter, f"{stack.noun} {number}", answer, kinds)
+                store.add(number, reply.result)
+                _relay(reporter, f"{stack.noun} {number}", reply, kinds)
                 reporter.under_way()
             if store.done:  # until then, the cause may lie in the options
                 for failed in sorted(failures):
@@ -131,26 +131,26 @@ def _share_choices(
     calibration, notes = calibrate(stack) if calibrate else ({}, [])
 
     def trials() -> list[Result]:
-        answers = stack.try_some(partial(_answer, solve, {**settings, **calibration}), map_slices)
-        if any(answer.compiled for answer in answers):
+        replies = stack.try_some(partial(_reply, solve, {**settings, **calibration}), map_slices)
+        if any(reply.compiled for reply in replies):
             reporter.compiling()
-        return [answer.result for answer in answers]
+        return [reply.result for reply in replies]
 
-    shared = calibration | choose_for_all(settings, trials)
+    shared = calibration | choose_for_all(settings, trials, may_stay_open=True)
     store.shared = {name: np.asarray(value).tolist() for name, value in shared.items()}
     store.shared_notes = notes + choice_notes(settings, shared)
 
 
-def _answer(solve: SliceSolver, settings: Settings, raw: Any) -> _Answer:
+def _reply(solve: SliceSolver, settings: Settings, raw: Any) -> _Reply:
     """Runs on a worker, so whatever it would say travels back with the result."""
     warnings: list[str] = []
     compilations: list[None] = []
     with on_warning(warnings.append), on_compile(lambda: compilations.append(None)):
         result = solve_slice(solve, settings, raw)
-    return _Answer(result, [*warnings, *convergence_warnings(result)], bool(compilations))
+    return _Reply(result, [*warnings, *convergence_warnings(result)], bool(compilations))
 
 
-def _relay(reporter: Reporter, name: str, answer: _Answer, kinds: set[str]) -> None:
+def _relay(reporter: Reporter, name: str, reply: _Reply, kinds: set[str]) -> None:
     """Pass on the first note or warning of each kind; a thousand slices would repeat them."""
 
     def new_kinds(messages: Sequence[str]) -> Iterator[str]:
@@ -159,8 +159,8 @@ def _relay(reporter: Reporter, name: str, answer: _Answer, kinds: set[str]) -> N
                 kinds.add(kind)
                 yield f"{name}: {message}"
 
-    if answer.compiled:
+    if reply.compiled:
         reporter.compiling()
-    reporter.say(*new_kinds(answer.result.notes))
-    for message in new_kinds(answer.warnings):
+    reporter.say(*new_kinds(reply.result.notes))
+    for message in new_kinds(reply.warnings):
         reporter.warn(message)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
+from statistics import median_low
 from typing import Any
 
 import numpy as np
@@ -28,8 +29,9 @@ class StackResult(Result):
 
     No segment spans two slices, and their numbers run on from slice to slice. In `fitted`,
     what differs between slices is an array with an entry for each. There are no `depths`, but the
-    table measures each slice by its own. A volume that was solved in slabs is a `StackResult` too,
-    but its segments, `depths` and table are those of one volume.
+    table measures each slice by its own. If the slices chose their own gammas, `gamma` is the
+    median. A volume that was solved in slabs is a `StackResult` too, but its segments, `depths` and
+    table are those of one volume.
 
     If the stack is too large for memory, `image` is an `io.StoredArray` that reads from the output
     when it is indexed, and the other arrays and the table are refused. They are refused too if
@@ -65,7 +67,7 @@ def totals(store: SliceStore, example: Result) -> dict[str, Any]:
     slices = [store.overview(number) for number in sorted(store.done)]
     return {
         "energy": sum(one.energy for one in slices),
-        "gamma": example.gamma,
+        "gamma": median_low(one.gamma for one in slices),
         "levels": example.levels,
         "converged": all(one.converged for one in slices),
         "iterations": max(one.iterations for one in slices),

@@ -65,6 +65,8 @@ def _parsed(name: str, value: Any) -> Any:
         if not isinstance(value, Integral) or isinstance(value, bool):
             raise TypeError(f"`{name}` must be an index or a slice, got {value!r}")
         return parsing.only(int(value))
+    if name == "bounds" and isinstance(value, np.ndarray) and value.ndim:
+        return tuple(value)
     if hasattr(value, "shape") and not isinstance(value, np.generic | io.StoredArray):
         # Of Dask, Zarr, CuPy and the like, with its mask. Resuming compares the values.
         return to_host(as_array(value))

@@ -17,6 +17,7 @@ from ipotts.optics.light import Display, PictureBlur
 from ipotts.optics.saturation import solve_saturated
 from ipotts.optics.sign import is_signed
 from ipotts.optics.strokes.solve import has_bright_strokes, solve_strokes, takes_strokes
+from ipotts.results.regions import cropped
 from ipotts.results.result import Result
 from ipotts.stack.engine import on_host
 from ipotts.workflows.restoration import upsample_factor
@@ -91,7 +92,7 @@ def _solve_scene(
     if blur.domain_shape == frame:
         return result
     window = _frame_window(blur, upsample_factor(settings))
-    return _crop(result, window, settings.get("neighborhood") in (4, 6))
+    return cropped(result, window, settings.get("neighborhood"))
 
 
 def _padded(image: np.ndarray, blur: Blur, channel_axis: int | None) -> np.ndarray:
@@ -108,26 +109,3 @@ def _frame_window(blur: Blur, factor: int) -> tuple[slice, ...]:
     shape = blur.domain_shape
     places = [blur.crop(np.broadcast_to(axis, shape)) for axis in np.indices(shape, sparse=True)]
     return tuple(slice(factor * one.flat[0], factor * (one.flat[-1] + 1)) for one in places)
-
-
-def _crop(result: Result, window: tuple[slice, ...], by_faces: bool) -> Result:
-    """Keep the frame. Segments that were joined outside it come apart, and others vanish."""
-    from skimage.measure import label
-
-    whole = result.segments[window]
-    segments = label(whole, connectivity=1 if by_faces else whole.ndim).astype(whole.dtype)
-    origin = np.empty(segments.max(), int)
-    origin[segments - 1] = whole - 1
-    values = result.values[origin]
-    with_channels = list(window)
-    if result.channel_axis is not None:
-        with_channels.insert(result.channel_axis % result.image.ndim, slice(None))
-
-    def cut(array: np.ndarray | None) -> Any:
-        if array is None:
-            return None
-        return array[window if array.ndim == len(window) else tuple(with_channels)].copy()
-
-    arrays = {name: cut(getattr(result, name)) for name in ("image", "restored", "depths", "doubt")}
-    fitted = {k: cut(v) if k == "shading" else v for k, v in result.fitted.items()}
-    return replace(result, **arrays, segments=segments, values=values, fitted=fitted)

@@ -11,6 +11,7 @@ import numpy as np
 from ipotts.results.figure import draw_result
 from ipotts.results.result import Result
 from ipotts.runtime.reporter import Reporter
+from ipotts.runtime.wording import counted
 from ipotts.stack.choices import choice_notes
 from ipotts.stack.engine import convergence_warnings
 from ipotts.workflows.outputs import Contents
@@ -42,8 +43,7 @@ def conclude(
 
 def found_note(result: Result) -> str:
     """A sentence on the number of segments and the energy."""
-    count = f"{result.n_segments:,} segment{'s' * (result.n_segments != 1)}"
-    return f"found {count}, with energy {result.energy:.6g}"
+    return f"found {counted(result.n_segments, 'segment')}, with energy {result.energy:.6g}"
 
 
 def with_notes(result: Result, reporter: Reporter) -> Result:

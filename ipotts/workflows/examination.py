@@ -96,7 +96,7 @@ class Examination:
 
     @cached_property
     def _specimen(self) -> Specimen:
-        values, axis = self._images.example(), self._images.channel_axis
+        values, axis = self._images.example.values, self._images.channel_axis
         channels = channels_first(values, axis)
         saturated = channels_first(find_saturated(values, axis, self._saturation), axis)
         weights = np.asarray(self._images.settings.get("weights", 1))
@@ -123,7 +123,7 @@ def _possible_displays(images: Images, linear_light: Any) -> list[Display | None
     if linear_light:
         if is_counted:
             raise ValueError("counts are linear already; leave out `linear_light` or `loss`")
-        if dtype.kind == "f" and np.ma.max(images.example()) > 2:
+        if dtype.kind == "f" and np.ma.max(images.example.values) > 2:
             raise ValueError("`linear_light` needs whole numbers, or values from 0 to 1")
         return [Display(float(np.iinfo(dtype).max) if dtype.kind in "iu" else 1.0)]
     is_picture = dtype == np.uint8 and len(images.frame) == 2

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,7 +28,7 @@ from ipotts.workflows.request import Outcome, Request, take
 from ipotts.workflows.restoration import upsample_factor
 from ipotts.workflows.stacks import conclude_stack, refuse_stack_options, selected_slices
 
-_EXAMPLES = 5
+_EXAMPLES = 5  # images of a stack that are compared; more would delay its start
 
 Mender = Callable[[np.ndarray, int | None], Mended]
 """From values as they were read, and their axis of channels, to those that are solved for."""
@@ -43,7 +43,7 @@ class Images:
         is_stack: Whether that axis holds separate images.
         scale: That of the whole result.
         settings: The solver's arguments.
-        engine: The arguments `scheduler` and `resume`.
+        scheduler, resume: As in `deblur`.
     """
 
     stored: io.StoredArray
@@ -52,7 +52,8 @@ class Images:
     scale: Scale
     mend: Mender
     settings: dict[str, Any]
-    engine: dict[str, Any]
+    scheduler: str | None
+    resume: bool
 
     @property
     def numbers(self) -> range:
@@ -79,16 +80,17 @@ class Images:
         """The size of a step along each axis of `frame`, in `scale.unit`."""
         return self.scale.spacing and self.scale.spacing[self.is_stack :]
 
-    def example(self) -> np.ndarray:
+    @cached_property
+    def example(self) -> Mended:
         """The image as the solver gets it, or the most varied of a few from a stack."""
         if not self.is_stack:
-            return self.mend(self.stored[self.slices or ...], self.channel_axis).values
-        images = [np.zeros(self.shape, np.float32)]
+            return self.mend(self.stored[self.slices or ...], self.channel_axis)
+        best = Mended(np.zeros(self.shape, np.float32), ())
         for k in np.unique(np.linspace(0, len(self.numbers) - 1, _EXAMPLES).round().astype(int)):
             with suppress(ValueError, OSError):  # the stack's own run reports a bad image
-                images.append(self.mend(self.stored[self.numbers[k]], self.channel_axis).values)
-            images = [max(images, key=lambda image: image.std())]
-        return images[0]
+                other = self.mend(self.stored[self.numbers[k]], self.channel_axis)
+                best = max(best, other, key=lambda image: image.values.std())
+        return best
 
 
 class _Frame(NamedTuple):
@@ -133,20 +135,17 @@ def open_images(
     step = selected_slices(len(stored), slices).step
     scale = settle_scale(scale_of(stored).strided(step), settings, ndim, reporter, is_stack)
     mend = partial(_mended, hot_pixels, is_blurred)
-    engine = {"scheduler": scheduler, "resume": resume}
-    return Images(stored, slices, is_stack, scale, mend, settings, engine)
+    return Images(stored, slices, is_stack, scale, mend, settings, scheduler, resume)
 
 
 def solve_images(request: Request, images: Images, solve: Callable[..., Result]) -> Outcome:
     """Call `solve(values, **settings)` on each of `images`, and write."""
     stored, settings = images.stored, images.settings | {"channel_axis": images.channel_axis}
-    solve = partial(_solve_mended, solve, images.mend)
     if images.is_stack:
-        return _solve_stack(request, images, solve, settings)
+        return _solve_stack(request, images, partial(_solve_frame, solve, images.mend), settings)
     factor, axis = upsample_factor(settings), images.channel_axis
     request.outputs.check_shape(upsampled(images.shape, factor, axis), axis)
-    frame = _Frame(stored[images.slices or ...], {})
-    result = solve(frame, progress=request.reporter.progress, **settings)
+    result = _solve_mended(solve, images.example, progress=request.reporter.progress, **settings)
     result = images.scale.finer(factor).applied_to(on_host(result))
     return conclude(request, result, settings, stored.path, like=stored.dtype)
 
@@ -171,8 +170,17 @@ def _solve_stack(
     size = stored.size // len(stored)
     noun = "frame" if (stored.axes or "").startswith("T") else "slice"
     stack = Stack(read, images.numbers, images.shape, size, lambda frame: frame.raw, noun)
-    more: dict[str, Any] = images.engine | {"like": stored.dtype}
-    return conclude_stack(request, stack, solve, settings, stored.path, images.scale, **more)
+    return conclude_stack(
+        request,
+        stack,
+        solve,
+        settings,
+        stored.path,
+        images.scale,
+        scheduler=images.scheduler,
+        resume=images.resume,
+        like=stored.dtype,
+    )
 
 
 def _frames_first(stored: io.StoredArray, reporter: Reporter) -> io.StoredArray:
@@ -198,11 +206,16 @@ def _mended(hot_pixels: bool, is_blurred: bool, raw: np.ndarray, axis: int | Non
     return Mended(values, (*notes, *more))
 
 
-def _solve_mended(
+def _solve_frame(
     solve: Callable[..., Result], mend: Mender, frame: _Frame, **settings: Any
 ) -> Result:
-    values, notes = mend(frame.raw, settings["channel_axis"])
-    result = solve(values, **settings, **frame.settings)
+    image = mend(frame.raw, settings["channel_axis"])
+    return _solve_mended(solve, image, **settings, **frame.settings)
+
+
+def _solve_mended(solve: Callable[..., Result], image: Mended, **settings: Any) -> Result:
+    values, notes = image
+    result = solve(values, **settings)
     if not settings.get("shading"):
         notes += uneven_light_notes(values, settings["channel_axis"])
     return replace(result, notes=(*notes, *result.notes))

@@ -5,16 +5,16 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from skimage.measure import label as number_regions
 
 from ipotts.convex import Partition
 from ipotts.convex._means import make_pixels
 from ipotts.io import Image
 from ipotts.results.figure import draw_result
+from ipotts.results.regions import connected_regions
 from ipotts.results.result import Result
 from ipotts.runtime.reporter import Reporter
-from ipotts.stack.choices import rows_text
-from ipotts.workflows.delivery import with_notes
+from ipotts.runtime.wording import rows_text
+from ipotts.workflows.delivery import found_note, with_notes
 from ipotts.workflows.inputs.scale import Scale
 from ipotts.workflows.outputs import Contents
 from ipotts.workflows.request import Outcome, Request
@@ -34,20 +34,18 @@ def conclude_labels(
     scale: Scale,
     *,
     as_labels: bool,
-    by_faces: bool,
+    neighborhood: int | None,
 ) -> Outcome:
     """State what was found, write the outputs and sum up.
 
     Args:
         data: The image, or where there is none, the cheapest label of each pixel.
         as_labels: Whether `-o` gets the labels, and not their means.
-        by_faces: Whether pixels that share only an edge or a corner are unconnected.
     """
     n_labels = len(result.soft)
     labels = result.labels.astype(np.min_scalar_type(n_labels - 1))
-    segments = number_regions(result.labels + 1, connectivity=1 if by_faces else None)
-    classes = np.empty(segments.max(), labels.dtype)
-    classes[segments - 1] = labels
+    segments, classes = connected_regions(result.labels + 1, neighborhood)
+    classes = (classes - 1).astype(labels.dtype)
     if isinstance(data, Image):
         values, axis, means = data.values, data.channel_axis, _means(result, data)
     else:
@@ -68,7 +66,7 @@ def conclude_labels(
         channel_axis=axis,
         **scale._asdict(),
     )
-    _report(request.reporter, result, len(classes))
+    _report(request.reporter, result, picture)
     written, like = picture, values.dtype
     if as_labels:
         axes = scale.axes and scale.axes.replace("C", "")
@@ -99,12 +97,11 @@ def _means(result: Partition, image: Image) -> np.ndarray:
     return means[:, 0] if image.channel_axis is None else means
 
 
-def _report(reporter: Reporter, result: Partition, n_segments: int) -> None:
+def _report(reporter: Reporter, result: Partition, picture: Result) -> None:
     if result.means is not None:
         reporter.say(f"chose the means {rows_text(result.means, 4)}")
     reporter.say(
-        f"found {n_segments:,} segment{'s' * (n_segments != 1)}, with energy {result.energy:.6g}, "
-        f"at most {result.label_gap:.2%} above the least for these costs"
+        f"{found_note(picture)}, at most {result.label_gap:.2%} above the least for these costs"
     )
     if not result.binary:
         reporter.say(

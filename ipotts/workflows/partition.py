@@ -86,7 +86,7 @@ def run_partition(
         image if image else table.argmin(axis=0),
         scale,
         as_labels=as_labels,
-        by_faces=settings.get("neighborhood") in (4, 6),
+        neighborhood=settings.get("neighborhood"),
     )
 
 

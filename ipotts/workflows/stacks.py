@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ipotts import __version__, io
-from ipotts.io._stored import FileError
+from ipotts.io._stored import RUN_MARK, FileError
 from ipotts.results.figure import draw_result
 from ipotts.runtime.memory import TooLargeError
 from ipotts.stack import result as stack_result
@@ -27,7 +27,6 @@ from ipotts.workflows.outputs import Contents
 from ipotts.workflows.request import Outcome, Request
 from ipotts.workflows.restoration import upsample_factor
 
-_MARK = "ipotts_run"  # the attribute by which `resume` knows a finished output
 _FREE_OPTIONS = {"resume", "scheduler", "workers"}  # they change no slice's result
 
 
@@ -94,8 +93,9 @@ def conclude_stack(
         joined=partial(stack_result.joined, **scale._asdict()),
         loaded=stack_result.loaded,
     )
-    more = scheduler, resume, calibrate, like
-    return conclude_parts(request, stack, solve, settings, source, assembly, *more)
+    return conclude_parts(
+        request, stack, solve, settings, source, assembly, scheduler, resume, calibrate, like
+    )
 
 
 def conclude_parts(
@@ -118,10 +118,12 @@ def conclude_parts(
     holds_arrays = assembly.fits and (request.wants_arrays or saves_result)
 
     def solved(store: SliceStore) -> StackResult:
-        more: dict[str, Any] = {"scheduler": scheduler, "calibrate": calibrate}
-        solve_stack(stack, solve, settings, store, reporter, **more)
+        solve_stack(
+            stack, solve, settings, store, reporter, scheduler=scheduler, calibrate=calibrate
+        )
         result = assembly.joined(store)
-        reporter.say(*[found_note(result)] * assembly.is_volume)
+        if assembly.is_volume:
+            reporter.say(found_note(result))
         return result
 
     if not paths:
@@ -145,7 +147,7 @@ def conclude_parts(
             reporter.say(f"resumed with {resumed} {of_all} done")
         result = solved(checkpoint)
         mark = json.dumps({"run": fingerprint(identity), **stack_result.facts_of(result)})
-        attrs = {} if result.failed else {_MARK: mark}
+        attrs = {} if result.failed else {RUN_MARK: mark}
         draw = partial(_draw_preview, checkpoint, f"{source.name}, {stack.noun}")
         if saves_result:
             result = replace(assembly.loaded(result, checkpoint), notes=tuple(reporter.notes))
@@ -188,7 +190,7 @@ def _require_room(request: Request, holds_arrays: bool, resume: bool) -> None:
 def _facts_of_same_run(paths: list[Path], run: str) -> dict[str, Any]:
     """With no stopped run, `resume` may find the finished one, and must not replace another."""
     try:
-        facts = json.loads(io.open_array(paths[0]).attrs.get(_MARK, ""))
+        facts = json.loads(io.open_array(paths[0]).attrs.get(RUN_MARK, ""))
     except (FileError, json.JSONDecodeError):
         facts = None
     if not isinstance(facts, dict) or facts.get("run") != run or not all(map(Path.exists, paths)):

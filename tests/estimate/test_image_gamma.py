@@ -123,8 +123,9 @@ def test_a_movie_keeps_its_dim_nuclei(rng, tmp_path):
     from tests.cli.commands import succeed
 
     (first, labels), (second, _) = nuclei(rng), nuclei(rng)
-    np.save(tmp_path / "movie.npy", np.stack([first, second]))
+    np.save(tmp_path / "movie.npy", np.stack([first, 3 * second]))
     found = tmp_path / "segments.npy"
-    succeed(f"segment {tmp_path / 'movie.npy'} --per-slice --workers 1 --segments {found}")
+    line = f"segment {tmp_path / 'movie.npy'} --per-slice --workers 1 --segments {found}"
+    assert succeed(line)["gamma"] == pytest.approx(ipotts.segment(first).gamma)  # the lower median
     for frame in np.load(found):
         assert_all_found(frame, labels, 4)

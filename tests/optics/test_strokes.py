@@ -81,6 +81,13 @@ def test_a_blank_page_keeps_its_tone(tone, rng):
     assert free.values == pytest.approx([tone], abs=0.01)
 
 
+@pytest.mark.parametrize("options", [{"levels": [1, 1]}, {"levels": [1, 5], "bounds": (0, 2)}])
+def test_two_levels_of_which_one_is_left_give_a_flat_image(options, rng):
+    page = rng.normal(1, 0.02, (24, 24))
+    result = ipotts.deblur(page, "disk:2", gamma=0.1, check_psf=False, **options)
+    assert result.values.tolist() == [1]
+
+
 @pytest.mark.parametrize("width", [6, 20, 34])
 def test_either_tone_may_cover_most_of_the_image(width, rng):
     scene = np.where(np.arange(40) < width, 10.0, 0.0) * np.ones((40, 1))

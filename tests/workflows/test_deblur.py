@@ -41,6 +41,11 @@ def test_light_is_not_negative_and_signed_data_stay_signed(rng):
     np.testing.assert_allclose(signed.image, TRUTH - 0.1, atol=0.03)
 
 
+def test_bounds_may_be_an_array():
+    result = ipotts.deblur(BLURRED, "gaussian:1.2", gamma=0.1, bounds=np.r_[1, 4], restore=False)
+    assert result.values.tolist() == [1, 4]
+
+
 def test_masked_pixels_of_an_array_are_missing():
     spoilt = BLURRED.copy()
     spoilt[10, 10] = 1e6

@@ -18,6 +18,7 @@ from types import ModuleType
 from ipotts.io._foreign import is_binary, read_head, refuse_foreign
 from ipotts.io._stored import FileError
 from ipotts.io._suffix import full_suffix
+from ipotts.runtime.extras import import_extra
 
 
 @dataclass(frozen=True)
@@ -45,14 +46,8 @@ class Format:
     @property
     def module(self) -> ModuleType:
         """The format's module, or an error that says how to install its library."""
-        try:
-            if self.extra:
-                import_module(self.extra)
-        except ImportError as error:
-            raise ImportError(
-                f"this format needs {self.extra}, which is not installed; "
-                f"run: pip install {self.extra}"
-            ) from error
+        if self.extra:
+            import_extra(self.extra, "this format")
         return import_module(f"{__name__}.{self.name}")
 
     def owns_folder(self, path: Path) -> bool:

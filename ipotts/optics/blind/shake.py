@@ -9,7 +9,7 @@ import numpy as np
 
 from ipotts.optics.blind.drawing import FlatDrawing
 from ipotts.optics.blind.refit import Evidence
-from ipotts.optics.framing import centred, in_box
+from ipotts.optics.framing import centred, in_box, on_wider_pixels
 from ipotts.optics.grey import Grey
 from ipotts.optics.kinds import Psf, deviations
 
@@ -41,7 +41,7 @@ def trace_shake(image: Grey, known: Psf) -> Psf | None:
                 return None
         if level:
             thinned = (kernel - _THINNING * kernel.max()).clip(0)
-            kernel = Psf("free", values=thinned).scaled(_STEP).kernel(frame)
+            kernel = on_wider_pixels(thinned, 1 / _STEP)
     return Psf("free", values=kernel)
 
 

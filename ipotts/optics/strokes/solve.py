@@ -1,6 +1,5 @@
 """From a blurred two-tone image to its `Result`."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,18 +8,18 @@ from scipy import ndimage
 
 from ipotts.api._options import make_plan
 from ipotts.api._restore import check_restoration
-from ipotts.api._result import make_result
-from ipotts.api._task import Task, make_task
-from ipotts.operators import Blur
+from ipotts.api._task import Task
+from ipotts.optics.frame_result import frame_result, frame_task
+from ipotts.optics.framing import on_wider_pixels
 from ipotts.optics.grey import Grey, area_means, magnitude, strongest_mixture
-from ipotts.optics.kinds import Psf, coarsest_pixel
+from ipotts.optics.kinds import coarsest_pixel
 from ipotts.optics.strokes.field import Strokes
 from ipotts.optics.strokes.ground import Ground, find_ground, sign_of_strokes
 from ipotts.optics.strokes.pixels import depths_of, on_delivered_pixels, on_pixels
 from ipotts.restore.options import Options
 from ipotts.results.result import Result
 from ipotts.solvers.loop import Outcome
-from ipotts.solvers.plan import Restoration, Solution
+from ipotts.solvers.plan import Restoration
 
 _LEAST_SIDE = 24  # pixels; fewer show too little of the ground
 # Other answers, for the doubt: factors on the contrast and on gamma.
@@ -32,18 +31,20 @@ _SETTINGS |= {"channel_axis", "spacing", "neighborhood", "effort", "workers", "p
 
 def takes_strokes(frame: tuple[int, ...], boundary: str, settings: dict[str, Any]) -> bool:
     """Whether these settings of `reconstruct` ask for two tones in a way that is served here."""
-    count = (
-        len(np.atleast_1d(settings["levels"])) if "levels" in settings else settings.get("n_levels")
-    )
     are_numbers = all(np.ndim(bound) == 0 for bound in settings.get("bounds") or ())
     is_plain = settings.keys() <= _SETTINGS and are_numbers and bool(settings.get("restore"))
-    return (
-        len(frame) == 2
-        and min(frame) >= _LEAST_SIDE
-        and boundary == "unknown"
-        and count == 2
-        and is_plain
-    )
+    is_photograph = len(frame) == 2 and min(frame) >= _LEAST_SIDE and boundary == "unknown"
+    return is_photograph and is_plain and _has_two_tones(settings)
+
+
+def _has_two_tones(settings: dict[str, Any]) -> bool:
+    """A level that is given twice, or that the bounds rule out, leaves one."""
+    if "levels" not in settings:
+        return settings.get("n_levels") == 2
+    levels = np.atleast_1d(settings["levels"])
+    limits = zip((np.less, np.greater), settings.get("bounds") or (), strict=False)
+    is_cut = any(bound is not None and beyond(levels, bound).any() for beyond, bound in limits)
+    return len(levels) == 2 and bool(np.any(levels[0] != levels[1])) and not is_cut
 
 
 def has_bright_strokes(channels: np.ndarray, kernel: np.ndarray) -> bool:
@@ -55,7 +56,7 @@ def solve_strokes(
     kernel: np.ndarray, saturated: np.ndarray, values: np.ndarray, **settings: Any
 ) -> Result:
     """`saturated` has no axis of channels."""
-    task, options, gamma = _checked(values, Blur(saturated.shape, kernel), settings)
+    task, options, gamma = _checked(values, kernel, settings)
     factor = coarsest_pixel(kernel)
     is_missing = (
         False if task.weights is None else np.broadcast_to(task.weights == 0, task.data.shape)
@@ -72,7 +73,7 @@ def solve_strokes(
         ground = find(-ground.sign)  # the other level lies on that side, as for a blank page
     base, direction, contrasts = _tones(task, ground, mixture, channels, factor)
     unit = factor * float(np.sum(direction**2))  # of gamma
-    draw = partial(Strokes, ground.depth, Psf("free", values=kernel).scaled(1 / factor).kernel(()))
+    draw = partial(Strokes, ground.depth, on_wider_pixels(kernel, factor))
     shape, zoom = tuple(options.upsample * n for n in saturated.shape), options.upsample * factor
 
     strokes = draw(contrasts, None if gamma is None else gamma / unit)
@@ -90,30 +91,23 @@ def solve_strokes(
     fitted |= {"shading": light} if options.shading else {}
     note = f"restored {'dark' if ground.sign < 0 else 'bright'} strokes on a plain ground"
     gamma = unit * strokes.gamma if gamma is None else gamma
-    solution = Solution(image, gamma, 0, levels, Outcome(strokes.rounds, True, {}))
-    result = make_result(
-        task, solution, Restoration(image, restored, depths_of(shares, is_ink), fitted, (note,))
-    )
-    if not settings.get("doubt"):
-        return result
-    others = (draw((a * strokes.contrast,) * 2, b * strokes.gamma) for a, b in _PLAUSIBLE)
-    differ = [
-        on_delivered_pixels(one.finish(), zoom / one.fine, shape)[1] != is_ink for one in others
-    ]
-    return replace(result, doubt=np.mean(differ, axis=0, dtype=np.float32))
+    restoration = Restoration(image, restored, depths_of(shares, is_ink), fitted, (note,))
+    doubt = None
+    if settings.get("doubt"):
+        others = (draw((a * strokes.contrast,) * 2, b * strokes.gamma) for a, b in _PLAUSIBLE)
+        inks = [on_delivered_pixels(one.finish(), zoom / one.fine, shape)[1] for one in others]
+        doubt = (np.stack(inks) != is_ink).mean(axis=0).astype(np.float32)
+    return frame_result(task, restoration, gamma, levels, Outcome(strokes.rounds, True, {}), doubt)
 
 
 def _checked(
-    values: np.ndarray, blur: Blur, settings: dict[str, Any]
+    values: np.ndarray, kernel: np.ndarray, settings: dict[str, Any]
 ) -> tuple[Task, Options, float | None]:
     get = settings.get
     plan = make_plan(
         get("gamma", "auto"), "multiplier", get("effort", "normal"), True, get("n_levels"), None
     )
-    task = make_task(
-        values, blur, None, get("channel_axis"), None, get("neighborhood"), get("spacing"), "l2"
-    )
-    task = task.constrained(get("bounds"), get("levels"), get("n_levels"))
+    task = frame_task(values, kernel, settings)
     options = check_restoration(task, get("restore"), get("shading", False), get("upsample", 1))
     assert options is not None
     return task, options, plan.gamma

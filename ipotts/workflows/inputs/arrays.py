@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 
 from ipotts import io
-from ipotts.api._layout import check_axis
-from ipotts.io._image import as_grey, mask_missing, open_image, require_real
-from ipotts.io._scale import SCALE_NOTES, with_channel_axis
+from ipotts.io._image import as_grey, as_image, mask_missing, open_image, require_real
 from ipotts.io._stored import NUMBER_KINDS, in_memory
 from ipotts.runtime.checks import as_checked_array
 
@@ -25,15 +23,7 @@ def open_source(
         return open_image(source, dataset, channel_axis)
     if dataset is not None:
         raise ValueError("`dataset` applies to a path only")
-    stored = require_real(as_stored(source))
-    notes = (*stored.notes, *stored.attrs.get(SCALE_NOTES, ()))
-    if channel_axis == "auto":
-        channel_axis = stored.channel_axis
-        is_marked = isinstance(source, io.Image) or channel_axis is not None or stored.axes
-        if not is_marked and stored.ndim >= 3 and stored.shape[-1] == 3:
-            channel_axis = -1
-            notes += ("took the last axis, of length 3, for colour; `channel_axis` says otherwise",)
-    return replace(with_channel_axis(stored, check_axis(channel_axis, stored.ndim)), notes=notes)
+    return as_image(require_real(as_stored(source)), channel_axis, isinstance(source, io.Image))
 
 
 def as_stored(source: Any) -> io.StoredArray:

@@ -77,7 +77,7 @@ def fit_to_frame(
     if (
         not boundary
         and is_whole
-        and is_periodic(channels_first(images.example(), images.channel_axis))
+        and is_periodic(channels_first(images.example.values, images.channel_axis))
     ):
         reporter.say(
             "took the image for periodic, since its opposite sides match and the PSF has its size; "
