@@ -7,8 +7,13 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.core.types.misc import unliteral
 
-_njit: Any = numba.njit  # its annotations leave out options that are used here
+from ipotts.runtime.compiler import Compiler
+
+_njit: Any = partial(
+    numba.njit, error_model="numpy", no_cfunc_wrapper=True, pipeline_class=Compiler
+)
 _config: Any = numba.config
 
 # Lets loops vectorize, but keeps infinities and NaN meaningful.
@@ -24,14 +29,22 @@ def _refuse(*_: Any) -> None:
     raise NoCompilerError("ipotts needs Numba's compiler; unset NUMBA_DISABLE_JIT")
 
 
+def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
+    """Numba would compile a function anew for each constant that another passes to it."""
+    compiled = _njit(**options)(function)
+    if template := getattr(compiled, "get_call_template", None):
+        compiled.get_call_template = lambda args, kws: template(tuple(map(unliteral, args)), kws)
+    return compiled
+
+
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
     if _config.DISABLE_JIT:
         return _refuse
-    jit = partial(_njit, nogil=True, error_model="numpy", **options)
+    jit = partial(_dispatcher, function, nogil=True, **options)
     try:
-        compiled = jit(cache=True)(function)
+        compiled = jit(cache=True)
     except RuntimeError:  # nowhere to write the cache, as in a read-only install
-        return jit()(function)
+        return jit()
     with suppress(AttributeError):  # these names are Numba's own, and may change
         index = compiled._cache._cache_file
         index._load_index = partial(_load_or_forget, index._load_index)
@@ -62,7 +75,7 @@ def fast_kernel(function: Callable[..., Any]) -> Any:
 
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a helper into each kernel that calls it."""
-    return _njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True)(function)
+    return _dispatcher(function, forceinline=True, no_cpython_wrapper=True)
 
 
 def inline_without_refcount(function: Callable[..., Any]) -> Any:
@@ -70,8 +83,7 @@ def inline_without_refcount(function: Callable[..., Any]) -> Any:
 
     Counting takes an atomic operation for each array in each call, which dominates short helpers.
     """
-    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return _njit(error_model="numpy", _nrt=False, **options)(function)
+    return _dispatcher(function, forceinline=True, no_cpython_wrapper=True, _nrt=False)
 
 
 def length_token(length: int) -> Any:

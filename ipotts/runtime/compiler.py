@@ -1,0 +1,84 @@
+"""Numba's compiler, without the work that a kernel does not need.
+
+Numba optimizes every helper, down to `min` and `np.empty`, and turns it into machine code, only to
+do both again inside each caller. Here a helper is only simplified, and waits for its callers.
+
+This leans on Numba's own names. Where one is missing, `Compiler` is Numba's, and takes longer.
+"""
+
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from llvmlite import binding
+from numba.core import codegen, compiler
+
+_Library: Any = getattr(codegen, "JITCodeLibrary", object)
+_Compiler: Any = compiler.Compiler
+
+_NEEDED = {
+    _Library: ("_optimize_functions", "_optimize_final_module", "_finalize_final_module"),
+    getattr(codegen, "JITCPUCodegen", None): ("_library_class", "_add_module"),
+}
+IS_LEAN = all(hasattr(owner, name) for owner, names in _NEEDED.items() for name in names)
+
+
+class _LeanLibrary(_Library):
+    """The LLVM code of one function. It becomes machine code only if Python can call it."""
+
+    _is_entry = False
+
+    def _optimize_functions(self, module: Any) -> None:
+        wrappers = [function for function in module.functions if _is_wrapper(function)]
+        for function in wrappers:  # long, and run once in a call
+            function.add_function_attribute("noinline")
+            function.add_function_attribute("optnone")
+        self._is_entry |= bool(wrappers)
+        if wrappers:
+            module.data_layout = str(self.codegen.target_data)
+        else:
+            super()._optimize_functions(module)
+
+    def _optimize_final_module(self) -> None:
+        if self._is_entry:
+            super()._optimize_final_module()
+
+    def _finalize_final_module(self) -> None:
+        if self._is_entry:
+            super()._finalize_final_module()
+            return
+        # Numba goes on to store the address of the function's environment in such a variable.
+        variables = [v for v in self._final_module.global_variables if "NumbaEnv" in v.name]
+        text = "\n".join(str(v) for v in variables if v.linkage == binding.Linkage.common)
+        self.codegen._add_module(binding.parse_assembly(f"{self.create_ir_module('')}\n{text}"))
+        self._finalized = True
+
+
+def _is_wrapper(function: Any) -> bool:
+    """Whether this is the function that unpacks Python's arguments."""
+    return bool(function.name.startswith("_ZN7cpython"))
+
+
+class Compiler(_Compiler):
+    """Compiles a kernel, and all that it calls, in the lean way."""
+
+    def compile_extra(self, function: Any) -> Any:
+        if not IS_LEAN:
+            return super().compile_extra(function)
+        with _lean(self.state.targetctx.codegen()):
+            return super().compile_extra(function)
+
+
+@contextmanager
+def _lean(generator: Any) -> Iterator[None]:
+    """Numba holds its global lock meanwhile, so no other program's functions are affected."""
+    before, collecting = generator._library_class, gc.isenabled()
+    generator._library_class = _LeanLibrary
+    gc.disable()  # compiling makes millions of objects, and collecting took a tenth of its time
+    try:
+        yield
+    finally:
+        generator._library_class = before
+        if collecting:
+            gc.enable()
