@@ -2,6 +2,19 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+
+_listener: ContextVar[Callable[[float, str], None] | None] = ContextVar("listener", default=None)
+
+
+@contextmanager
+def on_progress(report: Callable[[float, str], None]) -> Iterator[None]:
+    """Call `report(share_done, status)` in place of drawing the bars of this block."""
+    token = _listener.set(report)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
 
 
 @contextmanager
@@ -9,6 +22,9 @@ def progress_bar(shown: bool, title: str) -> Iterator[Callable[[float, str], Non
     """Yield `report(share_done, status)`, which draws a bar on standard error if `shown`."""
     if not shown:
         yield lambda share, status: None
+        return
+    if listener := _listener.get():
+        yield listener
         return
     from tqdm import tqdm
 
