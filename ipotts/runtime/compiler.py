@@ -7,12 +7,14 @@ This leans on Numba's own names. Where one is missing, `Compiler` is Numba's, an
 """
 
 import gc
+import operator
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from llvmlite import binding
-from numba.core import codegen, compiler
+from numba.core import codegen, compiler, types
 
 _Library: Any = getattr(codegen, "JITCodeLibrary", object)
 _Compiler: Any = compiler.Compiler
@@ -28,6 +30,10 @@ class _LeanLibrary(_Library):
     """The LLVM code of one function. It becomes machine code only if Python can call it."""
 
     _is_entry = False
+
+    def add_ir_module(self, module: Any) -> None:
+        if module.name != "cfunc_wrapper":  # Numba's own helpers come with one, which none calls
+            super().add_ir_module(module)
 
     def _optimize_functions(self, module: Any) -> None:
         wrappers = [function for function in module.functions if _is_wrapper(function)]
@@ -60,25 +66,47 @@ def _is_wrapper(function: Any) -> bool:
     return bool(function.name.startswith("_ZN7cpython"))
 
 
+_resolved: dict[Any, Any] = {}
+
+
+def _resolve(resolve: Any, func: Any, args: Any, kws: Any) -> Any:
+    """The signature of a call. Numba would search for that of `i + 1` wherever it stands."""
+    name = getattr(getattr(func, "typing_key", func), "__name__", None)
+    if kws or name not in operator.__all__:
+        return resolve(func, args, kws)
+    key = func, tuple(args)
+    signature = _resolved.get(key) or resolve(func, args, kws)
+    if signature and isinstance(
+        signature.return_type, types.Number | types.Boolean | types.NoneType
+    ):
+        _resolved[key] = signature
+    return signature
+
+
 class Compiler(_Compiler):
     """Compiles a kernel, and all that it calls, in the lean way."""
 
     def compile_extra(self, function: Any) -> Any:
         if not IS_LEAN:
             return super().compile_extra(function)
-        with _lean(self.state.targetctx.codegen()):
+        with _lean(self.state.targetctx.codegen(), self.state.typingctx):
             return super().compile_extra(function)
 
 
 @contextmanager
-def _lean(generator: Any) -> Iterator[None]:
+def _lean(generator: Any, typing: Any) -> Iterator[None]:
     """Numba holds its global lock meanwhile, so no other program's functions are affected."""
     before, collecting = generator._library_class, gc.isenabled()
+    if before is _LeanLibrary:
+        yield
+        return
     generator._library_class = _LeanLibrary
+    typing.resolve_function_type = partial(_resolve, typing.resolve_function_type)
     gc.disable()  # compiling makes millions of objects, and collecting took a tenth of its time
     try:
         yield
     finally:
         generator._library_class = before
+        del typing.resolve_function_type
         if collecting:
             gc.enable()
