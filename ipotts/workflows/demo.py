@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from skimage.metrics import peak_signal_noise_ratio, structural_similarity
+from skimage.metrics import structural_similarity
 
 from ipotts import api, phantoms
 from ipotts.operators import Radon
@@ -41,7 +41,7 @@ def run_demo(
     with np.errstate(divide="ignore"):  # an exact result has an infinite PSNR
         merits = {
             name: {
-                "psnr": float(peak_signal_noise_ratio(truth, image, data_range=1)),
+                "psnr": float(-10 * np.log10(np.mean((truth - image) ** 2, dtype=np.float64))),
                 "ssim": float(structural_similarity(truth, image, data_range=1)),
             }
             for name, image in images.items()
