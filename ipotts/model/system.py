@@ -84,7 +84,7 @@ class System:
         single = diagonal.astype(np.float32)
         if not self.is_diagonal or np.array_equal(single, diagonal):  # if rough, or still exact
             diagonal = single
-        return ConstantArray(np.ascontiguousarray(np.broadcast_to(diagonal, self.shape)))
+        return ConstantArray(np.require(np.broadcast_to(diagonal, self.shape), None, ["C", "W"]))
 
     @cached_property
     def typical_sensitivity(self) -> float:

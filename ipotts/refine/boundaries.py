@@ -21,7 +21,7 @@ from ipotts.refine.pixels import (
 )
 from ipotts.refine.segmentation import Segmentation, flat_bounds
 from ipotts.refine.swaps import partners, swap_in_stripes
-from ipotts.runtime.jit import fast_kernel, inline_without_refcount, kernel
+from ipotts.runtime.jit import fast_kernel, inline_without_refcount
 from ipotts.runtime.threads import for_ranges
 
 _LONGEST_RUN = 128
@@ -80,7 +80,7 @@ def _curvature(stencil: np.ndarray, step: np.ndarray, span: int) -> float:
     )
 
 
-@kernel
+@fast_kernel
 def _sweep_stripes(
     start: int,
     stop: int,
@@ -91,15 +91,22 @@ def _sweep_stripes(
     curvatures: np.ndarray,
     damping: float,
 ) -> None:
-    run, half = make_run(_LONGEST_RUN), len(state.steps)
+    run, old, half = make_run(_LONGEST_RUN), np.empty(_LONGEST_RUN, np.int32), len(state.steps)
+    flattest, dearest = np.inf, 0.0
+    for s in range(half):
+        flattest, dearest = min(flattest, curvatures[s]), max(dearest, state.prices[s])
     for stripe in range(start, stop):
         low, high = stripes[stripe, 0], stripes[stripe, 1]
-        _, rises = next_best(state, bounds, band, low, high, curvatures.min())
-        # Company saves a pixel its two jumps along the line, and adds the two that it had.
-        movable = low + np.flatnonzero(rises < 4 * state.prices.max())
+        _, rises = next_best(state, bounds, band, low, high, flattest)
+        movable, count = np.empty(high - low, np.int32), 0
+        for p in range(low, high):
+            # Company saves a pixel its two jumps along the line, and adds the two that it had.
+            movable[count] = p - low
+            count += rises[p - low] < 4 * dearest
         for s in range(half):
             offset, saving = state.offsets[s], 4 * state.prices[s]
-            for first in movable:
+            for i in range(count):
+                first = low + movable[i]
                 before = first - offset
                 follows = state.inside[first] >> (s + half) & 1 and before >= low
                 if rises[first - low] >= saving or (follows and rises[before - low] < saving):
@@ -112,7 +119,7 @@ def _sweep_stripes(
                     going = going and rises[p - low] < saving
                     if n == _LONGEST_RUN or not going:
                         if _choose_labels(state, bounds, run, p - n * offset, n, s, curvatures[s]):
-                            _keep_gains(state, run.chosen, p - n * offset, n, s, damping)
+                            _keep_gains(state, run.chosen, old, p - n * offset, n, s, damping)
                         n = 0
 
 
@@ -141,13 +148,12 @@ def _choose_labels(
     return changed
 
 
-@fast_kernel
+@inline_without_refcount
 def _keep_gains(
-    state: State, chosen: np.ndarray, first: int, n: int, s: int, damping: float
+    state: State, chosen: np.ndarray, old: np.ndarray, first: int, n: int, s: int, damping: float
 ) -> None:
     """Of each stretch of changed labels, keep the leading part that gains most, if any does."""
     offset, k = state.offsets[s], 0
-    old = np.empty(n, np.int32)
     while k < n:
         start, kept, total, best = k, k, 0.0, -1e-9 * state.prices[s]
         while k < n and chosen[k] != state.labels[first + k * offset]:

@@ -57,12 +57,15 @@ def label_masses(gram: Gram, labels: np.ndarray, sensitivities: np.ndarray) -> n
     """About |B·1_label|² for each label and channel, given the sums of the diagonal."""
     if gram.stencil.size == 1:
         return sensitivities
-    pixels = _sample_pixels(labels, label_sizes(labels, len(sensitivities)))
-    overlaps = np.empty(len(pixels))
+    gaps = label_sizes(labels, len(sensitivities)) // _SAMPLES_PER_LABEL
+    pixels = np.empty(_SAMPLES_PER_LABEL * len(gaps), np.int64)
+    pixels = pixels[: _sample_pixels(labels, gaps, gaps // 2, pixels)]
+    owners, overlaps = labels[pixels], np.empty(len(pixels))
     grid = labels.reshape(gram.diagonal.shape[1:])
-    for_ranges(_overlaps, len(pixels), grid, gram.stencil, pixels, overlaps, cost=gram.stencil.size)
+    arguments = grid, gram.stencil, pixels, owners, overlaps
+    for_ranges(_overlaps, len(pixels), *arguments, cost=gram.stencil.size)
     totals, counts = (
-        np.bincount(labels[pixels], weights, len(sensitivities)) for weights in (overlaps, None)
+        np.bincount(owners, weights, len(sensitivities)) for weights in (overlaps, None)
     )
     return sensitivities * np.maximum(totals / np.maximum(counts, 1), 1e-3)[:, None]
 
@@ -81,16 +84,18 @@ def window(shape: tuple[int, ...], stencil: np.ndarray, pixel: int) -> tuple[tup
 
 
 @fast_kernel
-def _sample_pixels(labels: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    gaps = sizes // _SAMPLES_PER_LABEL
-    waits, pixels, count = gaps // 2, np.empty(_SAMPLES_PER_LABEL * len(sizes), np.int64), 0
+def _sample_pixels(
+    labels: np.ndarray, gaps: np.ndarray, waits: np.ndarray, pixels: np.ndarray
+) -> int:
+    """List each label's pixels at these gaps, after these first waits. Returns their number."""
+    count = 0
     for p in range(len(labels)):
         label = np.uint32(labels[p])
         waits[label] -= 1
         if waits[label] < 0:
             pixels[count], waits[label] = p, gaps[label]
             count += 1
-    return pixels[:count]
+    return count
 
 
 @fast_kernel
@@ -100,11 +105,12 @@ def _overlaps(
     labels: np.ndarray,
     stencil: np.ndarray,
     pixels: np.ndarray,
+    owners: np.ndarray,
     overlaps: np.ndarray,
 ) -> None:
     for i in range(start, stop):
         corner, low, high = window(labels.shape, stencil, pixels[i])
-        label, total = labels.ravel()[pixels[i]], stencil.dtype.type(0)
+        label, total = owners[i], stencil.dtype.type(0)
         for z in range(low[0], high[0]):
             for y in range(low[1], high[1]):
                 row = labels[z, y, low[2] : high[2]]

@@ -57,7 +57,7 @@ def merge(
     _list_borders(*borders, pairs, lengths)
     threshold = price_share * problem.gamma
     while True:
-        pairs, lengths = _combine_borders(pairs, lengths, parents)
+        pairs, lengths = _combine_borders(pairs, lengths, _roots(parents))
         prices = _price_borders(pairs, saved := lengths + bonus, segments)
         cheap = np.flatnonzero(prices < threshold)
         if len(cheap) == 0:
@@ -81,7 +81,8 @@ def _list_borders(
 ) -> int:
     """Count the entries, and write them if there is room. A pair that was seen lately is reused."""
     size = 1 << int(np.log2(len(labels) // _PIXELS_PER_SLOT + 1))
-    keys, entries, totals = np.full(size, -1, np.int64), np.empty(size, np.int64), np.empty(size)
+    keys, entries, totals = np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size)
+    keys[:] = -1
     forward, count = (1 << len(offsets)) - 1, 0
     for p in range(len(jumps)):
         for k in range(len(offsets) if jumps[p] & forward else 0):
@@ -109,17 +110,18 @@ def _roots(parents: np.ndarray) -> np.ndarray:
 
 @kernel
 def _combine_borders(
-    pairs: np.ndarray, lengths: np.ndarray, parents: np.ndarray
+    pairs: np.ndarray, lengths: np.ndarray, roots: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """One border for each pair of segments that are still apart."""
-    roots = _roots(parents)
-    heads, following = np.full(len(roots), -1, np.int64), np.empty(len(pairs), np.int64)
+    heads, slots = np.empty(len(roots), np.int64), np.empty(len(roots), np.int64)
+    following = np.empty(len(pairs), np.int64)
+    for i in range(len(roots)):
+        heads[i] = slots[i] = -1
     for e in range(len(pairs)):
         i, j = roots[pairs[e, 0]], roots[pairs[e, 1]]
         if i != j:
             following[e], heads[min(i, j)] = heads[min(i, j)], e
-    combined, totals = np.empty_like(pairs), np.empty_like(lengths)
-    slots, count = np.full(len(roots), -1, np.int64), 0
+    combined, totals, count = np.empty_like(pairs), np.empty_like(lengths), 0
     for i in range(len(roots)):
         e, first = heads[i], count
         while e >= 0:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ipotts.refine.gram import window
-from ipotts.runtime.jit import inline_without_refcount, kernel
+from ipotts.runtime.jit import inline, inline_without_refcount
 
 _MOST_CHOICES = 4  # labels considered at a pixel; more meet only where segments are tiny
 
@@ -35,15 +35,15 @@ class PixelRun(NamedTuple):
     chosen: np.ndarray
 
 
-@kernel
+@inline
 def make_run(length: int) -> PixelRun:
     """Room for the choices of `length` pixels."""
     table = (length, _MOST_CHOICES)
     return PixelRun(
         np.empty(table, np.int32),
-        np.empty(length, np.int64),
+        np.empty(length, np.int32),
         np.empty(table),
-        np.empty(table, np.int64),
+        np.empty(table, np.int32),
         np.empty(length, np.int32),
     )
 
@@ -71,7 +71,8 @@ def list_choices(
         for c in range(state.values.shape[1]):
             value = state.values[run.choices[k, i], c]
             change = value - state.values[own, c]
-            slope = 2 * state.gradient[c, p] + scale * state.roots[c, p] ** 2 * change
+            root = state.roots[c, p]
+            slope = 2 * state.gradient[c, p] + scale * root * root * change
             run.costs[k, i] += change * slope
             if bounds is not None:
                 allowed = bounds[0, c, p] <= value <= bounds[1, c, p]
@@ -79,14 +80,15 @@ def list_choices(
     run.counts[k] = count
 
 
-@kernel
+@inline
 def next_best(
     state: State, bounds: np.ndarray | None, band: np.ndarray, low: int, high: int, scale: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """For the pixels from `low` to `high`, the best other label and what it alone would add."""
-    run, labels = make_run(1), state.labels[low:high].copy()
-    rises = np.full(high - low, np.inf, np.float32)
+    run = make_run(1)
+    labels, rises = np.empty(high - low, np.int32), np.empty(high - low, np.float32)
     for p in range(low, high):
+        labels[p - low], rises[p - low] = state.labels[p], np.inf
         if band[p]:
             list_choices(state, bounds, run, 0, p, 0, scale)
             for i in range(1, run.counts[0]):

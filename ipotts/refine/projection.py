@@ -110,7 +110,8 @@ def _cut_steps(
             if links >> k & 1:
                 square = 0.0
                 for c in range(len(mean)):
-                    square += (mean[c, p] - mean[c, np.uint64(p + offsets[k])]) ** 2
+                    step = mean[c, p] - mean[c, np.uint64(p + offsets[k])]
+                    square += step * step
                 cuts[p] |= (square > limit) << k
 
 

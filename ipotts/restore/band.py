@@ -45,7 +45,7 @@ def make_band(grid: Grid, labels: np.ndarray, depths: np.ndarray) -> Band:
     pixels = np.flatnonzero(layers < LAYERS).astype(np.int32)
     nodes[pixels], layers = np.arange(len(pixels), dtype=np.int32), layers[pixels]
     others, found = np.empty(len(pixels), np.int32), np.empty(len(pixels), np.float32)
-    around = grid.inside, grid.offsets, faces
+    around = grid.inside, grid.offsets, faces, faces.ravel()
     for layer in range(LAYERS):
         own = np.flatnonzero(layers == layer)
         arguments = own, pixels, layers, nodes, labels, depths, *around, others, found
@@ -88,6 +88,7 @@ def _measure(
     inside: np.ndarray,
     offsets: np.ndarray,
     faces: np.ndarray,
+    sides: np.ndarray,
     others: np.ndarray,
     found: np.ndarray,
 ) -> None:
@@ -96,7 +97,7 @@ def _measure(
     for i in own[start:stop]:
         p, least = pixels[i], np.inf
         if layers[i] == 0:
-            for k in faces.ravel():
+            for k in sides:
                 q = p + offsets[k]
                 if inside[p] >> k & 1 and labels[q] != labels[p]:
                     # The deeper the neighbour lies in its segment, the nearer that segment is.

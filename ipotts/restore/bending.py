@@ -159,7 +159,8 @@ def _fluxes(
     Along a diagonal both get the same, so only the axes have a second row, after all the first.
     """
     half, count, own = len(weights), stop - start, vector[start:stop]
-    excess = np.full(count, -slope, np.float32)
+    excess = np.empty(count, np.float32)
+    excess[:] = -slope
     for s in range(half):
         ahead, behind = neighbors[s, start:stop], neighbors[s + half, start:stop]
         weight, forward = weights[s, start:], fluxes[s, start:]

@@ -24,7 +24,9 @@ def find_slivers(scene: Scene) -> np.ndarray:
     """
     grid = scene.measurement.grid
     around = grid.inside, grid.offsets, face_neighbors(grid)
-    return _mark_ramps(scene.labels, scene.values, *around, _SLIVER_WIDTH)
+    marked = np.zeros(grid.size, bool)
+    _mark_ramps(scene.labels, scene.values, *around, _SLIVER_WIDTH, marked)
+    return marked
 
 
 def find_specks(scene: Scene) -> np.ndarray:
@@ -42,7 +44,8 @@ def _dissolve(scene: Scene, marked: np.ndarray) -> Scene:
     near = ndimage.binary_dilation(marked.reshape(grid.shape)).ravel()
     depths = np.where(near, FAR, scene.depths)
     image, around = scene.covered.reshape(-1, grid.size), (grid.inside, grid.offsets)
-    _share_out(marked, image, scene.values, *around, face_neighbors(grid), labels, depths)
+    shortest = np.full(grid.size, _LONGEST_RUN + 1, np.uint8)
+    _share_out(marked, image, scene.values, *around, face_neighbors(grid), shortest, labels, depths)
     return scene.relabelled(labels, depths).with_changes(is_on_grid=False)
 
 
@@ -118,8 +121,8 @@ def _mark_ramps(
     offsets: np.ndarray,
     faces: np.ndarray,
     width: int,
-) -> np.ndarray:
-    marked = np.zeros(len(labels), np.bool_)
+    marked: np.ndarray,
+) -> None:
     for axis in range(len(faces)):
         ahead, behind, step = faces[axis, 0], faces[axis, 1], offsets[faces[axis, 0]]
         for p in range(len(labels)):
@@ -137,7 +140,6 @@ def _mark_ramps(
                 if _overlap(values, own, before, after, own) > np.sqrt(rise * onward / 2):
                     for r in range(p, q, step):
                         marked[r] = True
-    return marked
 
 
 @kernel
@@ -148,11 +150,11 @@ def _share_out(
     inside: np.ndarray,
     offsets: np.ndarray,
     faces: np.ndarray,
+    shortest: np.ndarray,
     labels: np.ndarray,
     depths: np.ndarray,
 ) -> None:
     """Each pixel follows the shortest run through it, in which one edge replaces the ramp."""
-    shortest = np.full(len(labels), _LONGEST_RUN + 1, np.uint8)
     for axis in range(len(faces)):
         ahead, behind, step = faces[axis, 0], faces[axis, 1], offsets[faces[axis, 0]]
         for p in range(len(labels)):
