@@ -29,7 +29,8 @@ IS_LEAN = all(hasattr(owner, name) for owner, names in _NEEDED.items() for name 
 class _LeanLibrary(_Library):
     """The LLVM code of one function. It becomes machine code only if Python can call it."""
 
-    _is_entry = False
+    _has_wrapper = False
+    _is_helper = False  # stays so for code from the cache, which is not optimized again
 
     def add_ir_module(self, module: Any) -> None:
         if module.name != "cfunc_wrapper":  # Numba's own helpers come with one, which none calls
@@ -40,18 +41,19 @@ class _LeanLibrary(_Library):
         for function in wrappers:  # long, and run once in a call
             function.add_function_attribute("noinline")
             function.add_function_attribute("optnone")
-        self._is_entry |= bool(wrappers)
+        self._has_wrapper |= bool(wrappers)
         if wrappers:
             module.data_layout = str(self.codegen.target_data)
         else:
             super()._optimize_functions(module)
 
     def _optimize_final_module(self) -> None:
-        if self._is_entry:
+        self._is_helper = not self._has_wrapper
+        if not self._is_helper:
             super()._optimize_final_module()
 
     def _finalize_final_module(self) -> None:
-        if self._is_entry:
+        if not self._is_helper:
             super()._finalize_final_module()
             return
         # Numba goes on to store the address of the function's environment in such a variable.

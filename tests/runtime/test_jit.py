@@ -31,3 +31,27 @@ def test_without_the_compiler_the_error_names_the_switch():
     env = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     run = subprocess.run(command, env=env, text=True, capture_output=True)
     assert run.stderr.endswith("unset NUMBA_DISABLE_JIT\n")
+
+
+NESTED = """
+import sys
+from ipotts.runtime.jit import kernel
+
+@kernel
+def inner(x):
+    return x + 1
+
+@kernel
+def outer(x):
+    return 2 * inner(x)
+
+print(globals()[sys.argv[1]](20))
+"""
+
+
+def test_a_new_kernel_can_call_one_from_the_cache(tmp_path):
+    (tmp_path / "nested.py").write_text(NESTED)
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    for name, answer in [("inner", "21"), ("outer", "42")]:
+        command = [sys.executable, tmp_path / "nested.py", name]
+        assert subprocess.check_output(command, env=env, text=True).strip() == answer
