@@ -1,151 +1,159 @@
-"""The exact Potts solvers for many short lines at once, one line to a vector lane.
+"""Potts solvers that walk along many lines at once, one line to a vector lane.
 
-The recursion and its stand-ins are those of `search`, with one level of groups in place of a tree.
-A bundle, (C, samples, lines), is solved in place, `WIDTH` lines at a time from line `first`.
+A bundle is (samples, 1 + C, `LANES`), with the samples' values in the last C fields. The walk
+replaces each sample by the length and the value of the last segment in the best partition up to
+there, and `trace_back` turns these into the solution. Costs are counted from the best partition's,
+so single precision is enough.
+
+For free values, the walk remembers three starts of the last segment: the best so far and two
+rivals. Each sample offers a fourth, and the one that promises least is dropped. This beam search
+can miss the optimum of a line, but its time is short and does not depend on the data.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ipotts.runtime.jit import inline_without_refcount, kernel
-from ipotts.runtime.lanes import WIDTH, any_lane, load, splat, store, where
+from ipotts.runtime.jit import inline_without_refcount
+from ipotts.runtime.lanes import WIDTH, load_own, splat_like, store, where
 
-_GROUP = 8  # starts; larger groups are fewer to test, and dearer to open
-
-
-class Tables(NamedTuple):
-    """The last axis has the lanes. Index r refers to the first r samples."""
-
-    sums: np.ndarray  # (r, C, ·)
-    costs: np.ndarray  # (r, ·), without the price of the next jump
-    stand_ins: np.ndarray  # (groups, ·)
-    inverses: np.ndarray  # 1 / r
-
-
-@kernel
-def make_tables(n: int, channels: int) -> Tables:
-    """Room for lines of up to `n` samples."""
-    return Tables(
-        np.zeros((n + 1, channels, WIDTH)),
-        np.empty((n + 1, WIDTH)),
-        np.empty((n // _GROUP + 1, WIDTH)),
-        1 / np.arange(n + 1.0),
-    )
+LANES = 64  # neighbouring lines; more stream better from memory, and fewer stay in cache
+# A state is (fields, LANES): the cost of each start or level, then the lengths, then the means.
+BEAM = 3
+_LENGTHS, _MEANS = BEAM, 2 * BEAM
 
 
 @inline_without_refcount
-def _gain(tables: Tables, channels: Any, start: int, end: int) -> Any:
-    """What a constant fit gains on these samples."""
-    squares, step = splat(0.0), len(channels) * WIDTH
+def _get(table: np.ndarray, field: int, lane: int) -> Any:
+    return load_own(table, field * LANES + lane)
+
+
+@inline_without_refcount
+def _set(table: np.ndarray, field: int, lane: int, values: Any) -> None:
+    store(table, field * LANES + lane, values)
+
+
+@inline_without_refcount
+def _ranked(wins: Any, state: np.ndarray, field: int, lane: int, new: Any) -> tuple[Any, ...]:
+    """A field of the starts, after each winning rival in turn has changed places with the best."""
+    best, first = _get(state, field, lane), _get(state, field + 1, lane)
+    second = _get(state, field + 2, lane)
+    best, first = where(wins[0], first, best), where(wins[0], best, first)
+    best, second = where(wins[1], second, best), where(wins[1], best, second)
+    return where(wins[2], new, best), first, second, where(wins[2], best, new)
+
+
+@inline_without_refcount
+def _least(first: Any, second: Any) -> Any:
+    return where(first < second, first, second)
+
+
+@inline_without_refcount
+def _extend(state: np.ndarray, start: int, sample: np.ndarray, lane: int, channels: Any) -> None:
+    """Add the sample to this start's segment, by Welford's update."""
+    one, squares = splat_like(state, 1), splat_like(state, 0)
+    length = _get(state, _LENGTHS + start, lane) + one
+    share = one / length
     for c in range(len(channels)):
-        ahead, behind = end * step + c * WIDTH, start * step + c * WIDTH
-        total = load(tables.sums, ahead) - load(tables.sums, behind)
-        squares = squares + total * total if c else total * total
-    return squares * splat(tables.inverses[np.uint64(end - start)])
+        mean = _get(state, _MEANS + BEAM * c + start, lane)
+        miss = _get(sample, 1 + c, lane) - mean
+        _set(state, _MEANS + BEAM * c + start, lane, mean + share * miss)
+        squares = squares + miss * miss if c else miss * miss
+    _set(state, start, lane, _get(state, start, lane) + squares * (one - share))
+    _set(state, _LENGTHS + start, lane, length)
 
 
 @inline_without_refcount
-def _least(tables: Tables, channels: Any, first: int, count: int, end: int) -> Any:
-    """The lowest cost with one of `count` starts from `first`, without the jump's price."""
-    best = splat(np.inf)
-    for start in range(first, first + count):
-        cost = load(tables.costs, start * WIDTH) - _gain(tables, channels, start, end)
-        best = where(cost < best, cost, best)
-    return best
-
-
-@inline_without_refcount
-def _search(tables: Tables, channels: Any, penalty: float, n: int) -> None:
-    store(tables.costs, 0, splat(0.0))
-    oldest = 0  # a group that has lost by more than a jump's price can never win again
-    for end in range(1, n + 1):
-        newest = (end - 1) // _GROUP
-        best = _least(tables, channels, newest * _GROUP, end - newest * _GROUP, end)
-        store(tables.stand_ins, newest * WIDTH, best)
-        for group in range(oldest, newest):  # the oldest that can win usually does
-            stop = (group + 1) * _GROUP
-            bound = load(tables.stand_ins, group * WIDTH) - _gain(tables, channels, stop, end)
-            if any_lane(bound < best):
-                cost = _least(tables, channels, stop - _GROUP, _GROUP, end)
-                best = where(cost < best, cost, best)
-            elif group == oldest and not any_lane(bound < best + splat(penalty)):
-                oldest += 1
-        store(tables.costs, end * WIDTH, best + splat(penalty))
-
-
-@inline_without_refcount
-def _is_start(tables: Tables, channels: Any, penalty: float, b: int, start: int, end: int) -> bool:
-    """Whether the search got its cost at `end` from `start`, by the very same operations."""
-    squares = 0.0
-    for c in range(len(channels)):
-        total = tables.sums[end, c, b] - tables.sums[start, c, b]
-        squares += total * total
-    cost = tables.costs[start, b] - squares * tables.inverses[end - start]
-    return cost + penalty <= tables.costs[end, b]
-
-
-@kernel
-def fit_means(
-    bundle: np.ndarray,
-    first: int,
-    lengths: np.ndarray,
-    penalty: float,
-    channels: Any,
-    tables: Tables,
+def _choose(
+    state: np.ndarray, sample: np.ndarray, lane: int, penalty: float, channels: Any
 ) -> None:
-    """Replace the samples by the means of their best segments."""
-    n, (_, height, width) = lengths.max(), bundle.shape
+    """Put the best of the starts and a new one first, and drop the least promising."""
+    zero, one, price = splat_like(state, 0), splat_like(state, 1), splat_like(state, penalty)
+    cost0, cost1, cost2 = _get(state, 0, lane), _get(state, 1, lane), _get(state, 2, lane)
+    least = _least(cost1, cost0)
+    wins = cost1 < cost0, cost2 < least, price < _least(cost2, least)
+    cost0, cost1, cost2, cost3 = _ranked(wins, state, 0, lane, price)
+    length0, length1, length2, length3 = _ranked(wins, state, _LENGTHS, lane, one)
+    apart1 = apart2 = apart3 = zero
     for c in range(len(channels)):
-        total, origin = splat(0.0), load(bundle, c * height * width + first)
-        for k in range(n):  # sums from the first value do not cancel
-            total = total + (load(bundle, (c * height + k) * width + first) - origin)
-            store(tables.sums, ((k + 1) * len(channels) + c) * WIDTH, total)
-    _search(tables, channels, penalty, n)
-    one = np.uint64(1)  # unsigned indices need no test for wrapping
-    for b in range(np.uint64(WIDTH)):
-        end, line = np.uint64(lengths[b]), np.uint64(first) + b
-        while end > 0:
-            start = end - one
-            while start > 0 and not _is_start(tables, channels, penalty, b, start, end):
-                start -= one
-            for c in range(len(channels)):
-                total = tables.sums[end, c, b] - tables.sums[start, c, b]
-                mean = bundle[c, 0, line] + total / (end - start)
-                for k in range(start, end):
-                    bundle[c, k, line] = mean
-            end = start
+        at = _MEANS + BEAM * c
+        mean0, mean1, mean2, mean3 = _ranked(wins, state, at, lane, _get(sample, 1 + c, lane))
+        apart1 = apart1 + (mean1 - mean0) * (mean1 - mean0)
+        apart2 = apart2 + (mean2 - mean0) * (mean2 - mean0)
+        apart3 = apart3 + (mean3 - mean0) * (mean3 - mean0)
+
+    # A rival promises its lead, at its own mean, over the best start and over a fresh jump.
+    cost1, cost2, cost3 = cost1 - cost0, cost2 - cost0, cost3 - cost0
+    promise1 = _least(length0 * apart1, price) - cost1
+    promise2 = _least(length0 * apart2, price) - cost2
+    promise3 = _least(length0 * apart3, price) - cost3
+    drops1 = promise1 < _least(promise2, promise3)
+    drops2 = promise2 < where(drops1, promise2, promise3)
+    _set(state, 0, lane, zero)
+    _set(state, 1, lane, where(drops1, cost3, cost1))
+    _set(state, 2, lane, where(drops2, cost3, cost2))
+    _set(state, _LENGTHS, lane, length0)
+    _set(state, _LENGTHS + 1, lane, where(drops1, length3, length1))
+    _set(state, _LENGTHS + 2, lane, where(drops2, length3, length2))
+    _set(sample, 0, lane, length0)
+    for c in range(len(channels)):
+        at = _MEANS + BEAM * c
+        mean0, mean1, mean2, mean3 = _ranked(wins, state, at, lane, _get(sample, 1 + c, lane))
+        _set(state, at, lane, mean0)
+        _set(state, at + 1, lane, where(drops1, mean3, mean1))
+        _set(state, at + 2, lane, where(drops2, mean3, mean2))
+        _set(sample, 1 + c, lane, mean0)
 
 
-@kernel
-def fit_levels(
-    bundle: np.ndarray, first: int, lengths: np.ndarray, penalty: float, levels: np.ndarray
+@inline_without_refcount
+def step_means(
+    state: np.ndarray, sample: np.ndarray, lanes: int, penalty: float, channels: Any
 ) -> None:
-    """Replace the samples by their best `levels`, (L, C), as `viterbi.choose_levels` finds them."""
-    n, (_, height, width) = lengths.max(), bundle.shape
-    costs, since = np.zeros((2, len(levels), WIDTH))
-    chosen, starts = np.empty((2, n, WIDTH))
-    least = splat(0.0)
-    for k in range(n):
-        jump, least, best, start = least + splat(penalty), splat(np.inf), splat(0.0), splat(0.0)
-        for i in range(len(levels)):
-            cost = load(costs, i * WIDTH)
-            begun = where(jump < cost, splat(k), load(since, i * WIDTH))
-            cost = where(jump < cost, jump, cost)
-            for c in range(levels.shape[1]):
-                miss = load(bundle, (c * height + k) * width + first) - splat(levels[i, c])
-                cost = cost + miss * miss
-            store(costs, i * WIDTH, cost)
-            store(since, i * WIDTH, begun)
-            wins = cost < least
-            least, best = where(wins, cost, least), where(wins, splat(i), best)
-            start = where(wins, begun, start)
-        store(chosen, k * WIDTH, best)
-        store(starts, k * WIDTH, start)
-    for b in range(WIDTH):
-        end = lengths[b]
-        while end > 0:
-            level, begin = int(chosen[end - 1, b]), int(starts[end - 1, b])
-            for c in range(levels.shape[1]):
-                bundle[c, begin:end, first + b] = levels[level, c]
-            end = begin
+    """Take one sample in the first `lanes`. Two short loops overlap better than a long one."""
+    for lane in range(0, lanes, WIDTH):
+        for start in range(BEAM):
+            _extend(state, start, sample, lane, channels)
+    for lane in range(0, lanes, WIDTH):
+        _choose(state, sample, lane, penalty, channels)
+
+
+@inline_without_refcount
+def step_levels(
+    state: np.ndarray, sample: np.ndarray, lane: int, penalty: float, levels: np.ndarray
+) -> None:
+    """The same for `levels`, (L, C), and `WIDTH` lanes: an exact step of Viterbi's method."""
+    zero, one, price = splat_like(state, 0), splat_like(state, 1), splat_like(state, penalty)
+    count, least, best, longest = len(levels), splat_like(state, np.inf), zero, one
+    for i in range(count):
+        cost = _get(state, i, lane)
+        length = where(price < cost, zero, _get(state, count + i, lane)) + one
+        cost = _least(price, cost)
+        for c in range(levels.shape[1]):
+            miss = _get(sample, 1 + c, lane) - splat_like(state, levels[i, c])
+            cost = cost + miss * miss
+        _set(state, i, lane, cost)
+        _set(state, count + i, lane, length)
+        wins = cost < least
+        least, longest = where(wins, cost, least), where(wins, length, longest)
+        best = where(wins, splat_like(state, i), best)
+    _set(sample, 0, lane, longest)
+    for i in range(count):
+        _set(state, i, lane, _get(state, i, lane) - least)
+        is_past = best < splat_like(state, i)
+        for c in range(levels.shape[1]):
+            level = splat_like(state, levels[i, c])
+            _set(sample, 1 + c, lane, where(is_past, _get(sample, 1 + c, lane), level))
+
+
+@inline_without_refcount
+def trace_back(bundle: np.ndarray, count: int, lanes: int, channels: Any) -> None:
+    """Spread each last segment over its length, from the end of the first `count` samples."""
+    one = splat_like(bundle, 1)
+    for k in range(count - 2, -1, -1):
+        sample, later = bundle[k], bundle[k + 1]
+        for lane in range(0, lanes, WIDTH):
+            left = _get(later, 0, lane)
+            goes_on = one < left
+            _set(sample, 0, lane, where(goes_on, left - one, _get(sample, 0, lane)))
+            for c in range(1, 1 + len(channels)):
+                _set(sample, c, lane, where(goes_on, _get(later, c, lane), _get(sample, c, lane)))

@@ -1,19 +1,23 @@
-"""Eight float64 values that a kernel handles as one, in vector registers.
+"""Eight floats that a kernel handles as one, in vector registers.
 
 Numba vectorizes plain loops by itself, but not a search that branches on a whole vector. These
 operations map to LLVM's vector types, which it lowers to whatever the processor has. `+`, `-`,
-`*`, `/`, `<` and `&` work between lanes.
+`*`, `/`, `<` and `&` work between lanes of one precision, which is double unless a function says
+otherwise.
 """
 
+import math
 import operator
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 WIDTH = 8
+_CACHE_LINE = 64  # bytes
 
 intrinsic: Any = extending.intrinsic  # its annotations do not know that callers omit `_`
 
@@ -21,18 +25,28 @@ _VALUES = ir.VectorType(ir.DoubleType(), WIDTH)
 _FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
 
 
+def aligned_empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """`np.empty` from the start of a cache line, so that no vector straddles two."""
+    size = math.prod(shape) * dtype.itemsize
+    room = np.empty(size + _CACHE_LINE, np.uint8)
+    first = -room.ctypes.data % _CACHE_LINE
+    return room[first : first + size].view(dtype).reshape(shape)
+
+
 class _Vector(types.Type):
     def __init__(self, name: str) -> None:
         super().__init__(name)
 
 
-_values, _flags = _Vector("lane_values"), _Vector("lane_flags")
+_values, _singles, _flags = map(_Vector, ("lane_values", "lane_singles", "lane_flags"))
+_LOWERED = {_values: _VALUES, _singles: ir.VectorType(ir.FloatType(), WIDTH), _flags: _FLAGS}
+_BY_ELEMENT = {types.float64: _values, types.float32: _singles}
 
 
 @register_model(_Vector)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _Vector) -> None:
-        super().__init__(manager, kind, _VALUES if kind == _values else _FLAGS)
+        super().__init__(manager, kind, _LOWERED[kind])
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> tuple[Any, Any]:
@@ -43,7 +57,7 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> t
 
 
 def _splat(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(_VALUES(None), value, ir.IntType(32)(0))
+    first = builder.insert_element(ir.VectorType(value.type, WIDTH)(None), value, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
 
 
@@ -59,20 +73,37 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def load_own(_: Any, array: Any, index: Any) -> Any:
+    """`load` in the array's own precision."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, array, *args)[0], align=4)
+
+    return _BY_ELEMENT[array.dtype](array, types.intp), emit
+
+
+@intrinsic
 def store(_: Any, array: Any, index: Any, values: Any) -> Any:
-    """The reverse of `load`."""
+    """The reverse of `load` and of `load_own`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         address, stored = _address(context, builder, array, *args[:2])
         builder.store(builder.fptrunc(args[2], stored), address, align=4)
 
-    return types.void(array, types.intp, _values), emit
+    return types.void(array, types.intp, values), emit
 
 
 @intrinsic
 def splat(_: Any, value: Any) -> Any:
     """`value` in every lane."""
     return _values(types.float64), lambda _, builder, __, args: _splat(builder, *args)
+
+
+@intrinsic
+def splat_like(_: Any, array: Any, value: Any) -> Any:
+    """`splat` in the precision of `array`."""
+    signature = _BY_ELEMENT[array.dtype](array, array.dtype)
+    return signature, lambda _, builder, __, args: _splat(builder, args[1])
 
 
 @intrinsic
@@ -84,7 +115,7 @@ def ranks(_: Any) -> Any:
 @intrinsic
 def where(_: Any, flags: Any, chosen: Any, other: Any) -> Any:
     """`chosen` in the flagged lanes and `other` in the rest."""
-    return _values(_flags, _values, _values), lambda _, builder, __, args: builder.select(*args)
+    return chosen(_flags, chosen, chosen), lambda _, builder, __, args: builder.select(*args)
 
 
 @intrinsic
@@ -133,14 +164,16 @@ def first_lane(_: Any, values: Any, value: Any) -> Any:
     return types.int64(_values, types.float64), emit
 
 
-def _define(operation: Any, operands: _Vector, result: _Vector, emit: Any) -> None:
-    type_callable(operation)(lambda _: lambda a, b: result if a == b == operands else None)
+def _define(operation: Any, results: dict[_Vector, _Vector], emit: Any) -> None:
+    """`results` has the result's type for each type of the operands."""
+    type_callable(operation)(lambda _: lambda a, b: results.get(a) if a == b else None)
     lower_builtin(operation, _Vector, _Vector)(lambda _, builder, __, args: emit(builder, *args))
 
 
-_define(operator.add, _values, _values, ir.IRBuilder.fadd)
-_define(operator.sub, _values, _values, ir.IRBuilder.fsub)
-_define(operator.mul, _values, _values, ir.IRBuilder.fmul)
-_define(operator.truediv, _values, _values, ir.IRBuilder.fdiv)
-_define(operator.lt, _values, _flags, lambda builder, a, b: builder.fcmp_ordered("<", a, b))
-_define(operator.and_, _flags, _flags, ir.IRBuilder.and_)
+_SAME, _COMPARED = {_values: _values, _singles: _singles}, {_values: _flags, _singles: _flags}
+_define(operator.add, _SAME, ir.IRBuilder.fadd)
+_define(operator.sub, _SAME, ir.IRBuilder.fsub)
+_define(operator.mul, _SAME, ir.IRBuilder.fmul)
+_define(operator.truediv, _SAME, ir.IRBuilder.fdiv)
+_define(operator.lt, _COMPARED, lambda builder, a, b: builder.fcmp_ordered("<", a, b))
+_define(operator.and_, {_flags: _flags}, ir.IRBuilder.and_)

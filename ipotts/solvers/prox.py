@@ -14,12 +14,12 @@ _SAMPLE_STEP = 7  # pixels; it shares no factor with the usual widths
 class Prox:
     """u_s = argmin stiffness·|u − h_s|² + γ·ω_s·(jumps along a_s), for each direction s.
 
-    Bounds add one more copy, which is only clipped.
+    Bounds add one more copy, which is only clipped. `is_exact` is that of `Sweep`.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, is_exact: bool = False) -> None:
         self._problem = problem
-        self._sweep = Sweep(problem.grid.shape, problem.grid.neighborhood)
+        self._sweep = Sweep(problem.grid.shape, problem.grid.neighborhood, is_exact)
         self._directions = len(problem.grid.neighborhood)
 
     def __len__(self) -> int:

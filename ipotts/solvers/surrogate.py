@@ -38,7 +38,8 @@ class Surrogate:
     """
 
     def __init__(self, problem: Problem, start: Array, coupling: str, momentum: float) -> None:
-        self._problem, self._prox, self._momentum = problem, Prox(problem), momentum
+        self._problem, self._momentum = problem, momentum
+        self._prox = Prox(problem, is_exact=True)  # or P_ρ could rise
         count = len(self._prox)
         self._pairs = list(combinations(range(count), 2))
         if coupling == "cyclic" and count > 3:
