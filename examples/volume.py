@@ -7,8 +7,10 @@ from _panels import save_panels
 import ipotts
 
 options = parse()
-size = 16 if options.small else 96
-truth = ipotts.phantoms.random_shapes((size // 2, size, size), n_shapes=12, seed=1, oversample=3)
+size, n_shapes = (16, 3) if options.small else (96, 12)
+truth = ipotts.phantoms.random_shapes(
+    (size // 2, size, size), n_shapes=n_shapes, seed=1, oversample=3
+)
 noisy = truth + np.random.default_rng(0).normal(0, 0.15, truth.shape)
 
 whole = ipotts.segment(noisy, spacing=(2, 1, 1))
