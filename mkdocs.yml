@@ -6,26 +6,28 @@ theme:
 
 nav:
   - Overview: index.md
-  - gallery.md
-  - Guides:
-      - restoration.md
-      - deconvolution.md
-      - unknown-blur.md
-      - microscopy.md
-      - tomography.md
+  - Getting started:
+      - tutorial-scan.md
+      - tutorial-image.md
+      - troubleshooting.md
+      - gallery.md
+  - Scans:
       - scans.md
+      - tomography.md
       - cone-beam.md
       - scanners.md
-      - surfaces.md
-      - slabs.md
-      - doubt.md
+  - Images and traces:
+      - deconvolution.md
+      - microscopy.md
       - segmentation.md
       - steps.md
       - partitioning.md
       - curvature.md
-      - operators.md
+  - Results:
+      - results.md
+      - restoration.md
+      - doubt.md
       - choosing.md
-      - pottslab.md
   - Running:
       - command-line.md
       - files.md
@@ -33,10 +35,13 @@ nav:
       - gpu.md
       - limits.md
   - Reference:
+      - operators.md
+      - pottslab.md
+      - api.md
       - benchmarks.md
       - mathematics.md
       - architecture.md
-      - api.md
+      - CONTRIBUTING.md
 
 exclude_docs: |
   /_*

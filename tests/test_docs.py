@@ -1,16 +1,16 @@
-"""Everything that the README, the manual, the docstrings and the gallery show must run."""
+"""Everything that the README, the manual and the docstrings show must run."""
 
 import doctest
 import importlib
 import re
-import runpy
-import sys
+import shutil
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
 
 import ipotts
+from docs._transcripts import NUMBER, replay, without_numbers
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
@@ -22,7 +22,7 @@ def read(path):
 
 
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
-EXAMPLES = sorted((ROOT / "examples").glob("[!_]*.py"))
+MEASURED_PART = "Try a measured scan"
 MODULES = sorted(
     ".".join(path.relative_to(ROOT).with_suffix("").parts)
     .removeprefix("ipotts.")
@@ -57,20 +57,32 @@ def test_docstring_examples_print_what_they_show(name):
     assert failed == 0
 
 
-@pytest.mark.filterwarnings("error::UserWarning")
-@pytest.mark.parametrize("script", EXAMPLES, ids=lambda script: script.name)
-def test_example_saves_a_figure(script, tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend(script.parent)
-    monkeypatch.setattr(sys, "argv", [str(script), "--small", "--out", "figures"])
-    runpy.run_path(str(script), run_name="__main__")
-    assert plt.imread(tmp_path / "figures" / f"{script.stem}.png").std() > 0.05
+def check_tutorial(page):
+    """The messages are those shown. Their numbers may drift, and those of the tables barely."""
+    today = replay(page)
+    assert without_numbers(today) == without_numbers(page), "run docs/_pictures.py for this page"
+    for shown, printed in zip(page.splitlines(), today.splitlines(), strict=True):
+        near = {"rel": 0.02, "abs": 0.002} if shown.startswith("|") else {"rel": 0.5, "abs": 0.01}
+        assert numbers(printed) == pytest.approx(numbers(shown), **near), printed
+    return today
 
 
-def test_gallery_shows_every_example():
-    gallery = read(DOCS / "gallery.md")
-    for script in EXAMPLES:
-        assert f"(../examples/{script.name})" in gallery
-        assert f"(images/{script.stem}." in gallery
+def numbers(line):
+    return [float(number[0].replace(",", "")) for number in NUMBER.finditer(line)]
+
+
+@pytest.mark.parametrize(("name", "pixel"), [("tutorial-scan", 0.1), ("tutorial-image", 0.5)])
+def test_tutorial_prints_what_it_shows_and_measures_the_truth(name, pixel):
+    today = check_tutorial(read(DOCS / f"{name}.md").split(MEASURED_PART)[0])
+    rows = [numbers(line) for line in today.splitlines() if re.match(r"\| \d.*\d \|$", line)]
+    assert len(rows) >= 4
+    for *_, measured, true in rows:
+        assert measured == pytest.approx(true, abs=pixel / 4)
+
+
+def test_tutorial_on_the_tooth_prints_what_it_shows(data_dir):
+    shutil.copy(data_dir / "scans" / "tooth.h5", ".")
+    check_tutorial(read(DOCS / "tutorial-scan.md").split(MEASURED_PART)[1])
 
 
 def test_readme_lists_every_page():

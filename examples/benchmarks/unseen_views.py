@@ -1,6 +1,6 @@
 """Measured scans from few views, judged by how well each result predicts the other views.
 
-IPOTTS_DATA must name the folder of measured data; see the manual's page on architecture.
+IPOTTS_DATA must name the folder of measured data; see CONTRIBUTING.md.
 """
 
 import argparse
