@@ -11,6 +11,7 @@ import pytest
 
 import ipotts
 from docs._transcripts import NUMBER, replay, without_numbers
+from ipotts.cli import main
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
@@ -83,6 +84,21 @@ def test_tutorial_prints_what_it_shows_and_measures_the_truth(name, pixel):
 def test_tutorial_on_the_tooth_prints_what_it_shows(data_dir):
     shutil.copy(data_dir / "scans" / "tooth.h5", ".")
     check_tutorial(read(DOCS / "tutorial-scan.md").split(MEASURED_PART)[1])
+
+
+def flags_of(command):
+    return {flag for option in command.params for flag in option.opts + option.secondary_opts}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_flag_that_a_page_names_exists(page):
+    text = read(page).replace("\\\n", "")
+    for name, line in re.findall(r"^ipotts (\w+) ([^#\n]*)", text, re.MULTILINE):
+        if name in main.commands:
+            assert set(re.findall(r"--[\w-]+", line)) <= flags_of(main.commands[name]), line
+    if page.name != "benchmarks.md":  # whose scripts have flags of their own
+        known = {"--help"}.union(*map(flags_of, main.commands.values()))
+        assert set(re.findall(r"`(--[\w-]+)", text)) <= known
 
 
 def test_readme_lists_every_page():
