@@ -33,18 +33,15 @@ class _LeanLibrary(_Library):
     _is_helper = False  # stays so for code from the cache, which is not optimized again
 
     def add_ir_module(self, module: Any) -> None:
-        if module.name != "cfunc_wrapper":  # Numba's own helpers come with one, which none calls
-            super().add_ir_module(module)
+        if module.name == "cfunc_wrapper":  # Numba's own helpers come with one, which none calls
+            return
+        for function in filter(_is_wrapper, module.functions):  # long, and run once in a call
+            function.attributes.update(["noinline", "optnone"])
+            self._has_wrapper = True
+        super().add_ir_module(module)
 
     def _optimize_functions(self, module: Any) -> None:
-        wrappers = [function for function in module.functions if _is_wrapper(function)]
-        for function in wrappers:  # long, and run once in a call
-            function.add_function_attribute("noinline")
-            function.add_function_attribute("optnone")
-        self._has_wrapper |= bool(wrappers)
-        if wrappers:
-            module.data_layout = str(self.codegen.target_data)
-        else:
+        if not any(map(_is_wrapper, module.functions)):
             super()._optimize_functions(module)
 
     def _optimize_final_module(self) -> None:
