@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.interpolate import BSpline
 
 # Spline intervals along the longest axis, by number of axes. More follow finer shadows, and begin
 # to explain the scene itself.
@@ -50,6 +49,8 @@ class Shading:
 
 
 def _basis(size: int, intervals: int) -> np.ndarray:
+    from scipy.interpolate import BSpline  # slow to import, and few runs need it
+
     knots = np.arange(-3, intervals + 4) * (size / intervals)
     return BSpline.design_matrix(np.arange(size) + 0.5, knots, 3).toarray().astype(np.float32)
 
