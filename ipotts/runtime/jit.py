@@ -10,6 +10,7 @@ import numpy as np
 from numba.core.types.misc import unliteral
 
 from ipotts.runtime.compiler import Compiler
+from ipotts.runtime.kernel_cache import KernelFiles
 
 _njit: Any = partial(
     numba.njit, error_model="numpy", no_cfunc_wrapper=True, pipeline_class=Compiler
@@ -46,17 +47,13 @@ def _compile(function: Callable[..., Any], **options: Any) -> Any:
     except RuntimeError:  # nowhere to write the cache, as in a read-only install
         return jit()
     with suppress(AttributeError):  # these names are Numba's own, and may change
-        index = compiled._cache._cache_file
-        index._load_index = partial(_load_or_forget, index._load_index)
+        compiled._cache._cache_file = KernelFiles(function, compiled._cache.cache_path)
     return compiled
 
 
-def _load_or_forget(load: Callable[[], dict[Any, str]]) -> dict[Any, str]:
-    """Numba unpickles a cache before checking its age, so an old one may name types now gone."""
-    try:
-        return load()
-    except (AttributeError, ImportError):
-        return {}
+def has_cache() -> bool:
+    """Whether there is a folder in which to keep compiled kernels."""
+    return getattr(getattr(kernel(_refuse), "stats", None), "cache_path", None) is not None
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -74,7 +71,10 @@ def fast_kernel(function: Callable[..., Any]) -> Any:
 
 
 def inline(function: Callable[..., Any]) -> Any:
-    """Compile a helper into each kernel that calls it."""
+    """Compile a helper into each kernel that calls it.
+
+    It rounds as its first caller does, so do not share arithmetic between the two kinds of kernel.
+    """
     return _dispatcher(function, forceinline=True, no_cpython_wrapper=True)
 
 
