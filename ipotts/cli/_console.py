@@ -24,6 +24,7 @@ def execute(
 ) -> "Outcome":
     """Run `workflow` with the `flags` of the present command that differ from their defaults."""
     from ipotts.workflows.outputs import OUTPUT_KINDS
+    from ipotts.workflows.rehearsal import STAGES, rehearsing
     from ipotts.workflows.request import perform
 
     context = click.get_current_context()
@@ -34,7 +35,8 @@ def execute(
         others = [f"--{name}" for name in OUTPUT_KINDS if name in flags and name != "output"]
         raise ValueError(f"nothing to write; give -o, {', '.join(others)} or --json")
     started = time.perf_counter()
-    with on_warning(console.warn), on_compile(console.compiling):
+    rehearsal = rehearsing(STAGES.get(str(context.command.name), ()), options.get("workers"))
+    with on_warning(console.warn), on_compile(console.compiling), rehearsal:
         outcome = perform(workflow, options, console, wants_arrays=False)
     console.under_way()
     if paths:
