@@ -46,7 +46,8 @@ def _compile(function: Callable[..., Any], **options: Any) -> Any:
         compiled = jit(cache=True)
     except RuntimeError:  # nowhere to write the cache, as in a read-only install
         return jit()
-    with suppress(AttributeError):  # these names are Numba's own, and may change
+    # Numba's own index stays if it renames these, or if there is no source to read.
+    with suppress(AttributeError, KeyError, OSError, TypeError):
         compiled._cache._cache_file = KernelFiles(function, compiled._cache.cache_path)
     return compiled
 

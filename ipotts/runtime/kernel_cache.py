@@ -32,6 +32,9 @@ class KernelFiles:
         self._function, self._folder = function, Path(folder)
         module = function.__module__.rpartition(".")[2]
         self._stem = f"{module}.{function.__name__}.{sys.implementation.cache_tag}"
+        # Read now, since the files may be replaced while the old code is still running.
+        for name in [function.__module__, *filter(_is_ours, list(sys.modules))]:
+            _source_digest(name)
 
     def load(self, key: Any) -> Any:
         """What was saved under `key` for today's source, or None."""
@@ -56,13 +59,13 @@ class KernelFiles:
     def _version(self) -> str:
         """Found on first use, since a kernel's helpers may be defined after it."""
         parts = {numba.__version__, *map(_source_digest, _SHARED)}
-        for function in reached_from(self._function):
+        for function in _reached_from(self._function):
             parts.add(_source_digest(function.__module__))
             parts.update(_describe(name, value) for name, value in _named_in(function))
         return _digest(repr(sorted(parts)).encode())
 
 
-def reached_from(function: Callable[..., Any]) -> set[Callable[..., Any]]:
+def _reached_from(function: Callable[..., Any]) -> set[Callable[..., Any]]:
     """`function` and the Python functions of all the kernels and helpers that it calls."""
     found, waiting = set(), {function}
     while waiting:
@@ -78,7 +81,7 @@ def _named_in(function: Any) -> Iterator[tuple[str, Any]]:
     yield from used.items()
     yield from function.__annotations__.items()
     for module in used.values():
-        if isinstance(module, ModuleType) and module.__name__.startswith("ipotts."):
+        if isinstance(module, ModuleType) and _is_ours(module.__name__):
             yield from ((name, vars(module)[name]) for name in names if name in vars(module))
 
 
@@ -87,7 +90,11 @@ def _describe(name: str, value: Any) -> str:
     if isinstance(value, int | float | tuple | np.generic | np.ndarray):
         return f"{name}={np.asarray(value).tolist() if hasattr(value, 'dtype') else value}"
     module = getattr(inspect.getmodule(value), "__name__", "")
-    return _source_digest(module) if module.startswith("ipotts.") else ""
+    return _source_digest(module) if _is_ours(module) else ""
+
+
+def _is_ours(module: str) -> bool:
+    return module.startswith("ipotts.")
 
 
 @cache

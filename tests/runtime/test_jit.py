@@ -89,6 +89,13 @@ def test_a_change_in_another_file_reaches_every_kernel_that_depends_on_it(fresh,
     assert len(list(tmp_path.rglob("*.nbc"))) == 4  # the old ones are gone
 
 
+def test_code_from_before_an_upgrade_is_not_filed_as_new(fresh, tmp_path):
+    old = fresh(factor=2)
+    (tmp_path / "parts.py").write_text(HELPER.format(factor=3, shift=1, fields="ab"))
+    assert old.inner(10) == 20
+    assert fresh(factor=3).inner(10) == 30
+
+
 def test_a_damaged_cache_is_replaced(fresh, tmp_path):
     fresh().inner(3)
     (path,) = tmp_path.rglob("*.nbc")
