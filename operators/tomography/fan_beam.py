@@ -75,16 +75,24 @@ class FanBeam(Divergent, SliceProjector):
         steep = np.where(one_pass, least_upward >= least_sideways, upward >= sideways)
         paths = self.pixel_size / np.where(steep, upward, sideways)
         slices = min(-(-self._least_rows // min(self.domain_shape)), _MOST_SLICES)
-        slicing = np.array([[1 / slices, 0, (1 / slices - 1) / 2], [0, 1, 0], [0, 0, 1]])
+        turns = np.deg2rad(self.angles)
+        bins = np.arange(self.n_detectors + 1) - 0.5 - self.center
+        edges = turns[:, None] - np.arctan(bins / self._focal_bins)
+        radius = self.source_distance / self.pixel_size
+        sources = radius * np.column_stack([np.cos(turns), np.sin(turns)])
+        sources += (np.array(self.domain_shape) - 1) / 2
         return [
-            kernels.RayGroup(
-                views,
-                transposed,
-                slices,
-                np.ascontiguousarray(self._homographies[views][..., order] @ slicing),
-                (paths * (steep != transposed))[views] / slices,
+            kernels.make_group(
+                views=views,
+                transposed=transposed,
+                slices=slices,
+                shape=self.domain_shape[:: -1 if transposed else 1],
+                homographies=self._homographies[views][..., [*order, 2]],
+                sources=sources[views][:, order],
+                edges=np.tan(np.pi / 2 - edges[views] if transposed else edges[views]),
+                paths=(paths * (steep != transposed))[views],
             )
-            for transposed, order in [(False, [0, 1, 2]), (True, [1, 0, 2])]
+            for transposed, order in [(False, [0, 1]), (True, [1, 0])]
             if len(views := np.flatnonzero((steep != transposed).any(axis=1)))
         ]
 

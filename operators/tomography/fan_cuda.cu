@@ -1,77 +1,75 @@
-// The twin of _fan_kernels.py. A pixel's weight in a bin is the share of the bin that lies between
-// the pixel's two edges. Both kernels take those from `Row::edge`, so they are exact transposes.
+// The twin of fan_kernels.py. A pixel's weight in a bin is its share of the stretch that the bin
+// cuts out of its row. Both kernels take that from `Row`, so they are exact transposes.
 
-// One row, or slice of a row, as one view sees it. Bin b covers positions b to b + 1.
+// One row, or slice of a row, as one view sees it. Pixel j covers positions j to j + 1.
 struct Row {
-    real top, top_slope, depth, depth_slope;
+    real origin, height;
+    bool is_seen;
 
-    __device__ Row(const real* homography, int slice)
-        : top(fma(homography[0], real(slice), homography[2])), top_slope(homography[1]),
-          depth(fma(homography[3], real(slice), homography[5])), depth_slope(homography[4]) {}
+    __device__ Row(const real* reference, int slice, int columns)
+        : origin(fma(reference[1], real(slice), reference[0] + real(columns) / 2)),
+          height(reference[2] + slice), is_seen(fabs(height) >= reference[3]) {}
 
-    // The position of the edge before pixel j.
-    __device__ real edge(int j) const {
-        const real column = j - real(0.5);
-        return fma(top_slope, column, top) / fma(depth_slope, column, depth) + real(0.5);
-    }
+    // Where the ray of slope t crosses the row.
+    __device__ real position(real t) const { return fma(height, t, origin); }
 
-    // The inverse of `edge`.
-    __device__ real column(real position) const {
-        const real bin = position - real(0.5);
-        return fma(bin, depth, -top) / fma(-bin, depth_slope, top_slope) + real(0.5);
+    // The inverse of `position`.
+    __device__ real slope(real position) const { return (position - origin) / height; }
+
+    // The step in slope over the part of pixel j that lies between two edges of a bin.
+    __device__ real overlap(const real* edges, real j) const {
+        const real before = clamped(position(edges[0]), j, j + 1);
+        return fabs((clamped(position(edges[1]), j, j + 1) - before) / height);
     }
 };
 
-HELPER real overlap(real one, real other, real bin) {
-    return fabs(clamped(one, bin, bin + 1) - clamped(other, bin, bin + 1));
-}
-
 // One thread for each bin of each view.
 KERNEL project_rays(Index count, const real* image, int rows, int columns, int slices,
-                    const Index* views, const real* homographies, const real* paths, int n_bins,
-                    real* sinogram) {
+                    const Index* views, const real* references, const real* slopes,
+                    const real* gains, int n_bins, real* sinogram) {
     const Index ray = thread_index();
-    if (ray >= count || paths[ray] == 0) return;
+    if (ray >= count || gains[ray] == 0) return;
     const Index view = ray / n_bins;
-    const real bin = ray % n_bins, last = columns - 1;
-    const real slack = real(0.05);  // in pixels, for the rounding of `column`
+    const real *edges = slopes + ray + view, last = columns - 1;
     real sum = 0;
     for (int slice = 0; slice < rows * slices; slice++) {
-        const Row row(homographies + 6 * view, slice);
-        // Between the row's ends the map is monotonic; beyond them it has a pole.
-        const real start = clamped(row.edge(0), bin, bin + 1);
-        const real end = clamped(row.edge(columns), bin, bin + 1);
-        if (start == end) continue;
+        const Row row(references + 4 * view, slice, columns);
+        if (!row.is_seen) continue;
+        const real one = row.position(edges[0]), other = row.position(edges[1]);
         const real* pixels = image + Index(slice / slices) * columns;
-        int j = clamped(row.column(start) - slack, real(0), last);
-        const int stop = clamped(row.column(end) + slack, real(0), last);
-        for (real before = row.edge(j); j <= stop; j++) {
-            const real after = row.edge(j + 1);
-            sum += pixels[j] * overlap(before, after, bin);
-            before = after;
-        }
+        const int stop = clamped(greater(one, other), real(0), last);
+        for (int j = clamped(lesser(one, other), real(0), last); j <= stop; j++)
+            sum += pixels[j] * row.overlap(edges, real(j));
     }
-    sinogram[views[view] * n_bins + ray % n_bins] += paths[ray] * sum;
+    sinogram[views[view] * n_bins + ray % n_bins] += fabs(gains[ray]) * sum;
+}
+
+HELPER real bin_at(const real* place, real t) {
+    return fma(place[0], t, place[1]) / fma(place[2], t, place[3]) - 1;
 }
 
 // One thread for each pixel.
 KERNEL gather_rays(Index count, const real* sinogram, int n_views, int n_bins, const Index* views,
-                   const real* homographies, const real* paths, int columns, int slices,
-                   real* image) {
+                   const real* references, const real* slopes, const real* gains,
+                   const real* places, int columns, int slices, real* image) {
     const Index pixel = thread_index();
     if (pixel >= count) return;
     const int i = pixel / columns, j = pixel % columns;
     const real last = n_bins - 1;
+    const real slack = real(0.05);  // in bins, for the rounding of `bin_at`
     real sum = 0;
     for (Index view = 0; view < n_views; view++) {
-        const real* values = sinogram + views[view] * n_bins;
+        const real *values = sinogram + views[view] * n_bins, *edges = slopes + view * (n_bins + 1);
+        const real* gain = gains + view * n_bins;
         real part = 0;
         for (int slice = i * slices; slice < (i + 1) * slices; slice++) {
-            const Row row(homographies + 6 * view, slice);
-            const real before = row.edge(j), after = row.edge(j + 1);
-            const int stop = clamped(greater(before, after), real(0), last);
-            for (int b = clamped(lesser(before, after), real(0), last); b <= stop; b++)
-                part += values[b] * paths[view * n_bins + b] * overlap(before, after, real(b));
+            const Row row(references + 4 * view, slice, columns);
+            if (!row.is_seen) continue;
+            const real one = bin_at(places + 4 * view, row.slope(j));
+            const real other = bin_at(places + 4 * view, row.slope(j + 1));
+            const int stop = clamped(greater(one, other) + slack, real(0), last);
+            for (int b = clamped(lesser(one, other) - slack, real(0), last); b <= stop; b++)
+                part += values[b] * fabs(gain[b]) * row.overlap(edges + b, real(j));
         }
         sum += part;
     }

@@ -3,6 +3,7 @@ import pytest
 from skimage.transform import radon
 
 from ipotts.operators import Astra, FanBeam, Radon, dot_test
+from ipotts.runtime.threads import using_workers
 from tests.operators.catalogue import ANGLES, distance, fan
 
 SHAPES = [(64, 64), (65, 65), (48, 71), (71, 48)]
@@ -66,6 +67,29 @@ def test_analytic_line_integrals(make, shape, options):
 def test_very_wide_fans(shape, source):
     op = fan(shape, source=source, n_detectors=3 * max(shape))
     assert distance(op(phantom(shape)), line_integrals(op)) < 0.005
+
+
+@pytest.mark.parametrize("source", [1.02, 3, 1e4])
+@pytest.mark.parametrize("shape", [(41, 41), (48, 71), (170, 165)])
+def test_a_fan_treats_flat_and_rough_images_alike(rng, shape, source):
+    """They take different kernels. On the axes, an odd image has a row in line with the source."""
+    op = fan(shape, np.r_[ANGLES, 0, 90, 180, 270], source=source, n_detectors=3 * max(shape))
+    flat, rough = phantom(shape), rng.random(shape)
+    expected = op(flat + rough) - op(rough)
+    assert distance(op(flat), expected) < 1e-10
+    assert distance(op((flat + rough).astype(np.float32)), expected + op(rough)) < 2e-5
+    data = rng.random(op.range_shape)
+    assert distance(op.adjoint(data.astype(np.float32)), op.adjoint(data)) < 2e-5
+    assert dot_test(op) < 1e-12
+
+
+def test_a_fan_does_not_depend_on_the_threads(rng):
+    op, results = fan((200, 190), np.arange(0, 360, 7)), []
+    images = rng.random(op.domain_shape, np.float32), phantom(op.domain_shape).astype(np.float32)
+    for workers in (1, 5):
+        with using_workers(workers):
+            results.append([op.adjoint(op(image)) for image in images])
+    np.testing.assert_array_equal(*results)
 
 
 @pytest.mark.parametrize("make", [Radon, fan])
