@@ -15,25 +15,19 @@ from ipotts.restore.light import estimate_light
 from ipotts.restore.options import Options
 from ipotts.runtime.wording import counted
 from ipotts.solvers.exact import is_line
-from ipotts.solvers.iterative import IterativeSolver
+from ipotts.solvers.iterative import QUICK, IterativeSolver
 from ipotts.solvers.loop import Monitor
-from ipotts.solvers.plan import Plan, Restoration, Solution, Solver
+from ipotts.solvers.plan import Restoration, Solution, Solver
 
 _UNMENDED = (
     "ignored fine detail as texture, so faint objects may be missing; a lower `gamma` keeps more"
 )
 
 
-def with_direct_rule(
-    solver: Solver,
-    plain: IterativeSolver,
-    options: Options | None,
-    quick: Plan,
-) -> Solver:
+def with_direct_rule(solver: Solver, plain: IterativeSolver, options: Options | None) -> Solver:
     """`solver`, which is `plain` or wraps it, with this rule for gamma if that applies.
 
-    Its trials follow the plan `quick`. Levels cannot copy a texture, so with them the general rule
-    holds, which keeps fine print.
+    Levels cannot copy a texture, so with them the general rule holds, which keeps fine print.
     """
     problem, plan = plain.scaling.original, plain.plan
     has_levels = problem.levels is not None or plan.n_levels is not None
@@ -43,7 +37,7 @@ def with_direct_rule(
     may_mend = (
         plan.refine and not is_restored and plain.init is None and flat_bounds(problem) is None
     )
-    trials_for = partial(IterativeSolver, plan=quick, init=None, place=plain.place)
+    trials_for = partial(IterativeSolver, plan=QUICK, init=None, place=plain.place)
     return DirectSolver(solver, problem, trials_for, is_shaded, may_mend)
 
 

@@ -23,7 +23,8 @@ from ipotts.solvers.start.wedge import missing_wedge
 
 _GAMMA_FACTORS = 1 / 12, 2.0  # lower ones bring back faint regions, and at last the noise
 _RIVALS_TO_WARN = 2  # more would be surer, and would slow every run on a narrow arc
-_MUCH = 0.08  # of the object's area; boundaries that only shift by a pixel stay well below
+_WARNED_SHARE = 0.08  # of the object's area; boundaries that only shift by a pixel stay well below
+_BODY_HEIGHT = 0.25  # of the range, above which a pixel is object; streaks and air stay below
 
 
 class _Answer(NamedTuple):
@@ -99,10 +100,9 @@ def _reported(changes: Iterator[np.ndarray], monitor: Monitor) -> Iterator[np.nd
 
 def _warn_if_open(answer: _Answer, doubt: np.ndarray) -> None:
     image = answer.image[0]
-    # Streaks and air stay far below the middle of the range.
-    body = binary_fill_holes(image - image.min() > np.ptp(image) / 4) | (doubt > 0)
+    body = binary_fill_holes(image - image.min() > _BODY_HEIGHT * np.ptp(image)) | (doubt > 0)
     share = float((doubt > 0).sum() / (body.sum() or 1))
-    if share > _MUCH:
+    if share > _WARNED_SHARE:
         remedy = ", and `n_levels` helps if the materials are few" * (answer.levels is None)
         warnings.warn(
             f"these views leave much of the shape open: on this narrow arc, other answers fit as "

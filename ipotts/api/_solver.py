@@ -31,7 +31,7 @@ def make_solver(
     plain = IterativeSolver(problem, plan, init, place)
     spacing = relative_spacing(len(task.grid.shape), task.spacing)
     solver: Solver = plain if options is None else RestoringSolver(plain, options, spacing)
-    return with_direct_rule(solver, plain, options, QUICK)
+    return with_direct_rule(solver, plain, options)
 
 
 def _reweighted(

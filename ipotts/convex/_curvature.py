@@ -8,7 +8,7 @@ from ipotts.convex._driver import STOPPED
 from ipotts.convex._means import Pixels
 from ipotts.convex._result import Partition
 from ipotts.convex.envelope.elastica import elastica
-from ipotts.estimate.clustering import two_means
+from ipotts.estimate.clustering import k_means
 
 # Each round is a whole run of `elastica`, and means that move by less than this share of their
 # distance change few labels.
@@ -49,7 +49,7 @@ def segment_with_curvature(
 
 def _first_means(pixels: Pixels, fixed: Any) -> np.ndarray:
     """Darker first, unless the other order fits the pixels of known label better."""
-    means = two_means(pixels.values.T[pixels.known.all(axis=0)])
+    means = k_means(pixels.values.T[pixels.known.all(axis=0)], 2)
     if np.shape(fixed) != pixels.shape:  # `elastica` refuses any other but None
         return means
     marks = np.asarray(fixed) == np.arange(2)[:, None, None]

@@ -15,7 +15,7 @@ _SPACING = 0.08
 # Short runs can rest for a while and then go on, so none stalls before this many certificates.
 _PATIENCE = 30
 
-STOPPED = "stopped by the callback"
+STOPPED, OUT_OF_ITERATIONS = "stopped by the callback", "max_iter was reached"
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,15 +68,14 @@ class Driver:
             self._advance(count, certificate)
             solver.certify(certificate)
             history.append((self.iteration - first, certificate.remaining))
-            done = np.log(max(certificate.gap, 1e-16)) / np.log(np.clip(solver.tol, 1e-16, 0.5))
-            self.report(float(done), f"gap {certificate.gap:.1e}")
+            self.report(share_done(certificate.gap, solver.tol), f"gap {certificate.gap:.1e}")
         return certificate
 
     def _advance(self, count: int, certificate: Certificate) -> None:
         for left in range(count, 0, -1):
             self.iteration += 1
             if self.iteration == self.max_iter:
-                self.interruption = "max_iter was reached"
+                self.interruption = OUT_OF_ITERATIONS
             self.solver.step(left == 1 or bool(self.interruption))
             bounds = certificate.lower, certificate.upper, certificate.energy, certificate.gap
             if self.callback and self.callback(LabelIterate(self.iteration, *bounds, self.solver)):
@@ -104,6 +103,11 @@ class Driver:
             solver=solver.name,
             label_axis=label_axis,
         )
+
+
+def share_done(gap: float, tol: float) -> float:
+    """For the progress bar: how far the gap has fallen from 1 to `tol`, on a logarithmic scale."""
+    return float(np.log(np.clip(gap, 1e-16, 1)) / np.log(np.clip(tol, 1e-16, 0.5)))
 
 
 def _has_stalled(history: list[tuple[int, float]], least_progress: float) -> bool:

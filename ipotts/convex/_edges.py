@@ -36,7 +36,7 @@ def by_step(weights: Any, shape: tuple[int, ...]) -> dict[Step, np.ndarray] | No
     return found
 
 
-def check_weights(weights: np.ndarray) -> np.ndarray:
+def check_edge_weights(weights: np.ndarray) -> np.ndarray:
     """`weights`, if they are valid prices."""
     if not np.all(np.isfinite(weights)) or np.any(weights < 0):
         raise ValueError("edge_weights must be finite and not negative")
@@ -91,4 +91,4 @@ def _edges_along(step: Step, values: Any, shape: tuple[int, ...]) -> np.ndarray:
             f"edge_weights along the step {step} must have shape {edges}, or the grid's "
             f"{shape}, got {array.shape}"
         )
-    return check_weights(array if array.shape == edges else array[neighbor_slices(step)[0]])
+    return check_edge_weights(array if array.shape == edges else array[neighbor_slices(step)[0]])

@@ -15,7 +15,14 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from ipotts.convex._arrays import real_array
-from ipotts.convex._edges import Step, axis_steps, by_step, check_weights, length_weights, stacked
+from ipotts.convex._edges import (
+    Step,
+    axis_steps,
+    by_step,
+    check_edge_weights,
+    length_weights,
+    stacked,
+)
 from ipotts.convex._metric import Metric, make_metric
 from ipotts.model.neighborhood import Neighborhood, make_neighborhood, relative_spacing
 
@@ -107,7 +114,7 @@ class LabelProblem:
     offset: float
 
 
-def check_gamma(gamma: Any) -> float:
+def check_price(gamma: Any) -> float:
     """`gamma` as a float, if it is a valid price."""
     if not isinstance(gamma, Real) or not 0 <= float(gamma) < np.inf:
         raise ValueError(f"gamma must be a finite number, 0 or more, got {gamma!r}")
@@ -127,7 +134,7 @@ def make_model(
     spacing: Sequence[float] | None,
 ) -> Model:
     """Check the arguments of `partition` that do not concern costs or solvers."""
-    gamma = check_gamma(gamma)
+    gamma = check_price(gamma)
     if relaxation not in RELAXATIONS:
         names = ", ".join(f'"{name}"' for name in RELAXATIONS)
         raise ValueError(f"relaxation must be one of {names}, got {relaxation!r}")
@@ -155,8 +162,8 @@ def make_model(
     if given is not None:
         factors, edges = _split(given, shape, None if steps is None else neighborhood)
     elif edge_weights is not None:
-        factors *= check_weights(_per_pixel(edge_weights, "edge_weights", shape))
-    weights = check_weights(gamma * factors).reshape(-1, shape[-1])
+        factors *= check_edge_weights(_per_pixel(edge_weights, "edge_weights", shape))
+    weights = check_edge_weights(gamma * factors).reshape(-1, shape[-1])
     model = Model(shape, relaxation, metric, weights, voxel.prod() / voxel, steps, edges=edges)
     return model if fixed is None else replace(model, fixed=_fixed_labels(fixed, model))
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ipotts.estimate.pixels import interior
 from ipotts.runtime.arrays import Array, to_device_of, to_host
 
 # A pixel is decided when one label holds this much of it, the threshold of Chambolle, Cremers
@@ -77,12 +78,8 @@ class Partition:
         That is, less than 1 % of the pixels are undecided and over two pixels from an interface.
         If not, several labellings are equally good or the relaxation is not tight.
         """
-        from scipy.ndimage import maximum_filter, minimum_filter
-
-        size = 2 * _INTERFACE_WIDTH + 1
-        labels = to_host(self.labels)
-        interior = maximum_filter(labels, size) == minimum_filter(labels, size)
-        return bool(np.mean(to_host(self.undecided) & interior) < _STRAY_SHARE)
+        inner = interior(to_host(self.labels), _INTERFACE_WIDTH)
+        return bool(np.mean(to_host(self.undecided) & inner) < _STRAY_SHARE)
 
     def __repr__(self) -> str:
         return (

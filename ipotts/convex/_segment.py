@@ -15,7 +15,7 @@ from ipotts.convex._driver import Driver, LabelIterate
 from ipotts.convex._edges import EdgeWeights
 from ipotts.convex._means import Pixels, automatic_gamma, make_pixels, starting_means
 from ipotts.convex._metric import Interaction
-from ipotts.convex._problem import RelaxationName, check_gamma, make_model, make_problem
+from ipotts.convex._problem import RelaxationName, check_price, make_model, make_problem
 from ipotts.convex._result import Partition, result_on_device_of
 from ipotts.convex._solver import Certificate
 from ipotts.runtime.arrays import on_device, to_host
@@ -94,7 +94,7 @@ def segment(
     if given is None and (not isinstance(n_labels, Integral) or n_labels < 1):
         raise ValueError(f"give means, or n_labels as a positive whole number, got {n_labels!r}")
     automatic = isinstance(gamma, str) and gamma == "auto"
-    price = 1.0 if automatic else check_gamma(gamma)
+    price = 1.0 if automatic else check_price(gamma)
     count = int(n_labels or 0) if given is None else len(given)
     real = float_type(np.asanyarray(image))
 

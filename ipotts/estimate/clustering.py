@@ -12,34 +12,23 @@ _RESTARTS = 4
 _ROUNDS_FROM_RANDOM, _ROUNDS_FROM_SPLIT = 15, 10  # of Lloyd's iteration
 
 
+def cluster_values(
+    values: np.ndarray, sizes: np.ndarray, count: int, limits: np.ndarray | None = None
+) -> np.ndarray:
+    """At most `count` levels near `values`, which count by their sizes and may have limits."""
+    return estimate_levels(Signal(values.T, sizes[None].astype(float), limits), count, 0.0)
+
+
 def cluster_segments(segmentation: Segmentation, count: int) -> np.ndarray:
-    """At most `count` levels near the segments' values, by their areas and within their bounds."""
-    values = segmentation.values
-    areas = np.bincount(segmentation.labels, minlength=len(values))[None].astype(float)
+    """`cluster_values` for segments, by their areas and within their bounds."""
+    areas = np.bincount(segmentation.labels, minlength=len(segmentation.values))
     limits = None if segmentation.problem.bounds is None else segmentation.limits.swapaxes(1, 2)
-    return estimate_levels(Signal(values.T, areas, limits), count, 0.0)
+    return cluster_values(segmentation.values, areas, count, limits)
 
 
-def merge_levels(values: np.ndarray, sizes: np.ndarray, count: int) -> np.ndarray:
-    """Join levels, (L,) or (L, C), by Ward's rule until at most `count` are left.
-
-    It suits the few levels of several slices, of which none need show every material.
-    """
-    levels, inverse = np.unique(values.reshape(len(values), -1), axis=0, return_inverse=True)
-    weights = np.bincount(inverse.ravel(), sizes)
-    while len(levels) > count:
-        first, second = np.triu_indices(len(levels), 1)
-        distances = ((levels[first] - levels[second]) ** 2).sum(axis=1)
-        cheapest = np.argmin(distances / (1 / weights[first] + 1 / weights[second]))
-        pair = [first[cheapest], second[cheapest]]
-        levels[pair[0]] = np.average(levels[pair], axis=0, weights=weights[pair])
-        weights[pair[0]] = weights[pair].sum()
-        levels, weights = np.delete(levels, pair[1], axis=0), np.delete(weights, pair[1])
-    return levels.reshape(-1, *values.shape[1:])
-
-
-def k_means(points: np.ndarray, count: int, held: np.ndarray) -> np.ndarray:
-    """The centres, darkest first, that k-means++ adds to `held` to make `count` in all."""
+def k_means(points: np.ndarray, count: int, held: np.ndarray | None = None) -> np.ndarray:
+    """The centres, darkest first, that k-means++ adds to any `held` to make `count` in all."""
+    held = points[:0] if held is None else held
     rng = np.random.default_rng(0)
     if len(points) > _SAMPLE_SIZE:
         points = points[rng.choice(len(points), _SAMPLE_SIZE, replace=False)]

@@ -18,9 +18,11 @@ _MOST_GROWTH = 6.0  # of the gain in a round; more would trust a secant through 
 
 
 class Fit(NamedTuple):
-    """Attributes:
-    unknowns: The best values.
-    play: How far each could move before the misfit of the data that it affects doubles.
+    """What `fit_unknowns` finds.
+
+    Attributes:
+        unknowns: The best values.
+        play: How far each could move before the misfit of the data that it affects doubles.
     """
 
     unknowns: np.ndarray

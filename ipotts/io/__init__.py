@@ -4,7 +4,6 @@ from ipotts.io._image import Image, read_image
 from ipotts.io._open import open_array
 from ipotts.io._scan import Scan, read_scan
 from ipotts.io._stored import StoredArray
-from ipotts.io._suffix import full_suffix
 from ipotts.io._write import write_array
 from ipotts.io.tables.csv import write_table
 from ipotts.io.tables.table import Table, read_table
@@ -20,7 +19,6 @@ __all__ = [
     "Sinogram",
     "StoredArray",
     "Table",
-    "full_suffix",
     "open_array",
     "prepare",
     "read_image",

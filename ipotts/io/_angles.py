@@ -47,12 +47,14 @@ def _from_table(path: Path, table: Table) -> tuple[np.ndarray, tuple[str, ...]]:
     if len(table) == 1:
         return table.matrix(), table.notes
     numeric = table.numeric_columns() or [0]
-    named = named_like_angles([table.heading(place) for place in range(len(table.names))])
+    named = named_like_angles([table._heading(place) for place in range(len(table.names))])
     places = named if set(named) & set(numeric) or len(named) == 1 else numeric
     places = [place for place in places if place in numeric] or places
-    if len(places) == 2 and not named and not any(map(table.heading, places)):
+    if len(places) == 2 and not named and not any(map(table._heading, places)):
         places = [place for place in places if not _is_counter(table.column(place))] or places
-    elif len(places) == 2 and not table.heading(places[0]) and _is_counter(table.column(places[0])):
+    elif (
+        len(places) == 2 and not table._heading(places[0]) and _is_counter(table.column(places[0]))
+    ):
         places = places[1:]  # the index that pandas writes
     if len(places) > 1:
         raise FileError(
@@ -60,9 +62,9 @@ def _from_table(path: Path, table: Table) -> tuple[np.ndarray, tuple[str, ...]]:
             f"{', '.join(table.names[place] for place in places)}; name the right one 'angle'"
         )
     angles, notes = table.column(places[0]), table.notes
-    if len(numeric) > 1 or (table.heading(places[0]) and not named):
+    if len(numeric) > 1 or (table._heading(places[0]) and not named):
         notes += (f"took the angles from column {table.names[places[0]]}",)
-    if any(map(_RADIANS.fullmatch, _words(table.heading(places[0])))):
+    if any(map(_RADIANS.fullmatch, _words(table._heading(places[0])))):
         return np.rad2deg(angles), (*notes, CONVERTED)
     return angles, notes
 

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ipotts.io._stored import StoredArray, Window
+from ipotts.io._stored import StoredArray, Window, numpy_for
 from ipotts.scans.tilt_axis import Axis, find_axis
 
 _VIEWS_COMPARED = 15  # to find the axis; more would be surer, and slower to read
@@ -111,4 +111,4 @@ def _read_binned(stored: StoredArray, steps: tuple[int, ...], window: Window) ->
         block = stored[window[0], top + run.start * tall : top + run.stop * tall, across]
         block = block.reshape(len(block), len(run), tall, -1, wide)
         means.append(block.mean(axis=(2, 4), dtype=float)[..., :: bins.step])
-    return (np.ma if any(map(np.ma.isMA, means)) else np).concatenate(means, axis=1)
+    return numpy_for(means).concatenate(means, axis=1)

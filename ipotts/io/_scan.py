@@ -264,13 +264,11 @@ def _geometry(
     if (cone := found.cone) is None:
         return geometry
     _, n_rows, n_bins = found.data.shape
-    tall = min(factor, n_rows)
+    row, tall = cone.center_row, min(factor, n_rows)
     return replace(
         geometry,
         center=None if cone.center is None else after_binning(cone.center, n_bins, factor),
-        center_row=None
-        if cone.center_row is None
-        else after_binning(cone.center_row, n_rows, tall),
+        center_row=None if row is None else after_binning(row, n_rows, tall),
         row_spacing=geometry.detector_spacing * cone.aspect * tall / factor,
         tilt=cone.tilt,
         cone=True,

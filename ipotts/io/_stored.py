@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from operator import index as as_integer
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -131,7 +132,12 @@ def read_frames(frame: Callable[[int, Window], np.ndarray], window: Window) -> n
     numbers = range(window[0].start, window[0].stop, window[0].step)
     # The copy lets go of the whole frame that a view would keep alive.
     frames = [np.array(frame(number, window[1:]), subok=True) for number in numbers]
-    return np.ma.stack(frames) if any(map(np.ma.isMA, frames)) else np.stack(frames)
+    return numpy_for(frames).stack(frames)
+
+
+def numpy_for(parts: Sequence[np.ndarray]) -> ModuleType:
+    """`numpy.ma` if a part is masked, since NumPy's own functions that join arrays drop masks."""
+    return np.ma if any(map(np.ma.isMA, parts)) else np
 
 
 def keep_attributes(attributes: Mapping[str, Any]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import unicodedata
 from typing import NamedTuple
 
 
-class Length(NamedTuple):
+class LengthUnit(NamedTuple):
     """A unit: its size in metres, its name in OME-Zarr, and other spellings."""
 
     metres: float
@@ -13,15 +13,15 @@ class Length(NamedTuple):
 
 
 LENGTHS = {
-    "pm": Length(1e-12, "picometer"),
-    "Å": Length(1e-10, "angstrom", ("a", "ångström")),
-    "nm": Length(1e-9, "nanometer"),
-    "µm": Length(1e-6, "micrometer", ("um", "micron")),
-    "mm": Length(1e-3, "millimeter"),
-    "cm": Length(1e-2, "centimeter"),
-    "inch": Length(0.0254, "inch", ("in", "inches")),
-    "m": Length(1.0, "meter"),
-    "km": Length(1e3, "kilometer"),
+    "pm": LengthUnit(1e-12, "picometer"),
+    "Å": LengthUnit(1e-10, "angstrom", ("a", "ångström")),
+    "nm": LengthUnit(1e-9, "nanometer"),
+    "µm": LengthUnit(1e-6, "micrometer", ("um", "micron")),
+    "mm": LengthUnit(1e-3, "millimeter"),
+    "cm": LengthUnit(1e-2, "centimeter"),
+    "inch": LengthUnit(0.0254, "inch", ("in", "inches")),
+    "m": LengthUnit(1.0, "meter"),
+    "km": LengthUnit(1e3, "kilometer"),
 }
 _NO_LENGTH = ("", "pixel", "px", "voxel", "unknown", "none", "reference frame")
 _TIMES = {

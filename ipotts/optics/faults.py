@@ -1,5 +1,6 @@
 """Pixels that do not tell the light that fell on them: hot, dead and saturated ones."""
 
+from itertools import product
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -8,8 +9,8 @@ from ipotts.api._layout import channels_first
 from ipotts.estimate.noise import MEDIAN_OF_NORMAL, median_deviation
 from ipotts.runtime.checks import as_number
 
-_REACH = 2
-_AROUND = np.array([(i, j) for i in range(-2, 3) for j in range(-2, 3) if i or j])
+_REACH = 2  # pixels around one that is judged
+_AROUND = np.array([(i, j) for i, j in product(range(-_REACH, _REACH + 1), repeat=2) if i or j])
 _IS_NEXT, _IS_NEAREST = np.abs(_AROUND).max(axis=1) == 1, np.abs(_AROUND).sum(axis=1) == 1
 # A faulty pixel stands out this many times further than all but a small share of the pixels do,
 # and than the values around it differ. In even noise both come to about ten standard deviations.

@@ -138,11 +138,8 @@ class Result:
 
     def _surfaces(self, segment: int | None = None, level: Any = None) -> tuple[Mesh, np.ndarray]:
         """`mesh`, and the two segments that each face parts."""
-        segments, values, box = (
-            to_host(self.segments),
-            to_host(self.values)[: self.n_segments],
-            None,
-        )
+        segments, values = to_host(self.segments), to_host(self.values)[: self.n_segments]
+        box = None
         if segments.ndim != 3:
             raise ValueError(f"a mesh needs a volume, and this result is {segments.ndim}D")
         if segment is None:

@@ -30,9 +30,8 @@ def segment_table(
         sizes += own
         sums[0] += own * block.read.start
         for k, position in enumerate(np.indices(part.shape, float, sparse=True)):
-            sums[k] += np.bincount(flat, np.broadcast_to(position, part.shape).ravel(), count + 1)[
-                1:
-            ]
+            positions = np.broadcast_to(position, part.shape).ravel()
+            sums[k] += np.bincount(flat, positions, count + 1)[1:]
     channels = values.reshape(count, -1).T
     if not names:
         names = ["value"] if len(channels) == 1 else [f"value_{c}" for c in range(len(channels))]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ipotts.estimate.clustering import merge_levels
+from ipotts.estimate.clustering import cluster_values
 from ipotts.restore.options import Choices
 from ipotts.results.result import Result
 from ipotts.runtime.arrays import to_host
@@ -38,7 +38,9 @@ def _pool_levels(results: Sequence[Result], settings: Settings) -> np.ndarray:
     """A slice need not show every material, so the values of all are clustered."""
     values = np.concatenate([to_host(result.values) for result in results])
     sizes = np.concatenate([np.bincount(to_host(r.segments).ravel())[1:] for r in results])
-    return merge_levels(values.astype(float), sizes, settings["n_levels"])
+    rows = values.reshape(len(values), -1).astype(float)
+    levels = np.unique(cluster_values(rows, sizes, settings["n_levels"]), axis=0)
+    return levels.reshape(-1, *values.shape[1:])
 
 
 def _pool_restoration(results: Sequence[Result], _: Settings) -> dict[str, Any] | bool:

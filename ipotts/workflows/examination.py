@@ -18,7 +18,8 @@ from ipotts.workflows.inputs.psf import with_axes
 from ipotts.workflows.parsing import NamedPsf
 
 _LEAST_SIDE, _LEAST_DEPTH = 24, 4  # pixels; less shows too little of a blur
-_SHARP = 0.5  # pixels in a deviation
+_BRIGHTEST_FLOAT = 2  # of a picture from 0 to 1, with room for noise and overshoot
+_SHARP = 0.5  # pixels; a PSF whose standard deviation is less hardly blurs
 
 
 class Examination:
@@ -54,11 +55,11 @@ class Examination:
             raise ValueError(
                 f"`psf` {kind} is fitted to 2D images; give its numbers, or `per_slice` for a stack"
             )
-        is_flat = kind == "auto" and len(frame) == 2
-        kinds = KINDS if is_flat else ["gaussian" if kind == "auto" else kind]
+        may_be_any = kind == "auto" and len(frame) == 2
+        kinds = KINDS if may_be_any else ["gaussian" if kind == "auto" else kind]
         has_strokes = takes_strokes(frame, self._boundary, settings)
         psf = self._specimen.fit(
-            kinds, is_flat, has_strokes=has_strokes, is_shaded=bool(settings.get("shading"))
+            kinds, may_be_any, has_strokes=has_strokes, is_shaded=bool(settings.get("shading"))
         )
         self._settle_display()
         if psf is None:
@@ -123,7 +124,7 @@ def _possible_displays(images: Images, linear_light: Any) -> list[Display | None
     if linear_light:
         if is_counted:
             raise ValueError("counts are linear already; leave out `linear_light` or `loss`")
-        if dtype.kind == "f" and np.ma.max(images.example.values) > 2:
+        if dtype.kind == "f" and np.ma.max(images.example.values) > _BRIGHTEST_FLOAT:
             raise ValueError("`linear_light` needs whole numbers, or values from 0 to 1")
         return [Display(float(np.iinfo(dtype).max) if dtype.kind in "iu" else 1.0)]
     is_picture = dtype == np.uint8 and len(images.frame) == 2

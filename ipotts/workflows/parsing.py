@@ -6,11 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-_PSF_NUMBERS = {
-    "disk": (1, 2),
-    "motion": (1, 2, 3),
-    "widefield": (2, 3),
-}  # how many each kind takes
+# How many numbers each kind of PSF takes.
+_PSF_NUMBERS = {"disk": (1, 2), "motion": (1, 2, 3), "widefield": (2, 3)}
 
 
 class Syntax(NamedTuple):

@@ -12,6 +12,7 @@ import numpy as np
 from ipotts import api, io
 from ipotts.io._stored import shape_text
 from ipotts.model.neighborhood import make_neighborhood
+from ipotts.results.regions import cropped
 from ipotts.results.result import Result
 from ipotts.runtime.checks import as_count
 from ipotts.runtime.memory import TooLargeError, memory_limit
@@ -24,7 +25,6 @@ from ipotts.stack.store import MEASURED_ARRAYS
 from ipotts.workflows.inputs.scale import Scale
 from ipotts.workflows.request import Outcome, Request
 from ipotts.workflows.restoration import upsample_factor
-from ipotts.workflows.scan_results import cropped
 from ipotts.workflows.scan_volume import VolumeScan, solve_slices
 from ipotts.workflows.stacks import Assembly, conclude_parts
 
@@ -176,8 +176,6 @@ def _solve_slab(scan: VolumeScan, job: _Job, **settings: Any) -> Result:
     rows = slice(slab.rows.start - job.first_row, slab.rows.stop - job.first_row)
     measured = {name: getattr(whole, name) for name in MEASURED_ARRAYS}
     own: dict[str, Any] = {k: v[:, rows].copy() for k, v in measured.items() if v is not None}
-    if whole.fbp is not None:
-        own["fbp"] = whole.fbp[:length]
     if len(whole.image) > length:
         own["fitted"] = result.fitted | {NEXT_SLICE: whole.image[length].copy()}
     misfit = float(np.nansum(weights * own["residual"].astype(float) ** 2))

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from ipotts import io
+from ipotts.io._suffix import full_suffix
 
 LENGTHS = {"T": 2, "Z": 4, "C": 3, "Y": 5, "X": 6}
 STEPS = {"T": 30.0, "Z": 0.5, "Y": 0.13, "X": 0.1}
@@ -111,4 +112,4 @@ def test_scale_that_does_not_fit_is_refused(tmp_path, options, cause):
     [("a.b.OME.TIF", ".ome.tif"), ("a.nii.gz", ".nii.gz"), ("v1.5.tif", ".tif"), ("a", "")],
 )
 def test_full_suffix(name, suffix):
-    assert io.full_suffix(name) == suffix
+    assert full_suffix(name) == suffix

@@ -5,6 +5,7 @@ from scipy import ndimage
 import ipotts
 from ipotts.optics.strokes.flow import advance, stroke_directions
 from ipotts.optics.strokes.pixels import on_delivered_pixels
+from tests.cli.commands import succeed
 from tests.optics.scenes import FINE, fine_kernel, means, photographed, rings
 
 INK = rings()
@@ -38,6 +39,13 @@ def test_bright_strokes_in_colour_with_gaps():
     assert {tuple(row) for row in result.values} == {tuple(ground), tuple(ink)}
     assert np.abs(result.restored[..., 0] - 0.02 - 0.88 * means(INK)).mean() < 0.015
     assert result.doubt.any() and not result.doubt[ndimage.maximum_filter(means(INK), 5) == 0].any()
+
+
+def test_flags_that_restate_a_default_change_nothing(tmp_path):
+    np.save(tmp_path / "a.npy", photographed(np.where(INK, 0.1, 0.8), DISC)[:32, :32])
+    line = f"deblur {tmp_path / 'a.npy'} --psf disk:3 --n-levels 2 --no-check-psf"
+    restated = succeed(f"{line} --loss l2 --method multiplier --refine --device cpu")
+    assert restated["energy"] == succeed(line)["energy"]
 
 
 def test_wide_shapes_get_their_levels_and_areas():

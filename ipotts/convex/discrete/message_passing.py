@@ -31,7 +31,7 @@ _WITHIN_REACH = 2.5
 class MessagePassing(RelaxationSolver):
     """Raise the dual bound by sweeps over the grid, and read labellings from the messages.
 
-    Arrays are in the layout of `_messages`, and count in `model.unit`.
+    Arrays are in the layout of `messages.py`, and count in `model.unit`.
     """
 
     name = "message-passing"

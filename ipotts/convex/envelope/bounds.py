@@ -19,7 +19,7 @@ _ROUNDS = 4
 _FEASIBLE = 1e-9
 
 
-class Candidate(NamedTuple):
+class PricedPoint(NamedTuple):
     """A point, and the sum of the envelopes there."""
 
     x: np.ndarray
@@ -44,7 +44,7 @@ def lower_bound(state: Iteration, y: np.ndarray) -> float:
     return float(heights.sum() + np.minimum(force * problem.low, force * problem.high).sum())
 
 
-def evaluate(state: Iteration, x: np.ndarray) -> Candidate:
+def evaluate(state: Iteration, x: np.ndarray) -> PricedPoint:
     """The energy at `x`, by finding for each term the cheapest mixture of samples that gives it.
 
     Where a mixture misses `x`, by rounding or because `x` is outside the term's hull, the distance
@@ -66,7 +66,7 @@ def evaluate(state: Iteration, x: np.ndarray) -> Candidate:
 
     for_ranges(move_into_hulls, n_terms, cost=projection_cost(tables) * tables.arity.max())
     energy = mixtures.value.sum() + charge.sum() + np.sum(problem.linear * x)
-    return Candidate(x, float(energy), float(miss.max()) if miss.max() > _FEASIBLE else 0.0)
+    return PricedPoint(x, float(energy), float(miss.max()) if miss.max() > _FEASIBLE else 0.0)
 
 
 @kernel

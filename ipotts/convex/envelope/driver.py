@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import log
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ipotts.convex._driver import STOPPED
+from ipotts.convex._driver import OUT_OF_ITERATIONS, STOPPED, share_done
 from ipotts.convex._result import relative_gap
-from ipotts.convex.envelope.bounds import Candidate, evaluate, lower_bound
+from ipotts.convex.envelope.bounds import PricedPoint, evaluate, lower_bound
 from ipotts.convex.envelope.iteration import Iteration
 from ipotts.convex.envelope.problem import EnvelopeProblem
 from ipotts.convex.envelope.result import EnvelopeResult
@@ -48,15 +47,15 @@ class EnvelopeIterate:
 
 class _Bounds(NamedTuple):
     lower: float
-    point: Candidate
+    point: PricedPoint
 
 
 class EnvelopeCertificate:
     """The best bounds so far. A caller that knows more starts one with what it knows."""
 
-    def __init__(self, bound: float = -np.inf, feasible: Candidate | None = None) -> None:
+    def __init__(self, bound: float = -np.inf, feasible: PricedPoint | None = None) -> None:
         self._bound, self._feasible = bound, feasible
-        self.best = feasible or Candidate(np.empty(0), np.inf)
+        self.best = feasible or PricedPoint(np.empty(0), np.inf)
         self.lower, self.upper, self.gap = bound, self.best.energy, np.inf
 
     @property
@@ -64,7 +63,7 @@ class EnvelopeCertificate:
         """What the tolerance applies to."""
         return max(self.gap, self.best.violation)
 
-    def update(self, bound: float, candidates: list[Candidate], noise: float) -> None:
+    def update(self, bound: float, candidates: list[PricedPoint], noise: float) -> None:
         """Take in a lower bound and some points. Bounds within `noise` count as equal."""
         self._bound = max(self._bound, bound)
         candidates = [*candidates, self._feasible] if self._feasible else candidates
@@ -86,7 +85,7 @@ def solve(
     max_iter: int | None,
     callback: Callable[[EnvelopeIterate], Any] | None = None,
     progress: bool = False,
-    rounded: Callable[[np.ndarray], Candidate] | None = None,
+    rounded: Callable[[np.ndarray], PricedPoint] | None = None,
 ) -> EnvelopeResult:
     """Iterate until the gap is at most `tol`. `rounded(x)` offers a further point to try."""
     max_iter = _MAX_ITER if max_iter is None else max_iter
@@ -102,7 +101,7 @@ def solve(
             certificate.update(max(mean.lower, latest.lower), points, noise)
             if interruption or certificate.error <= tol:
                 break
-            done = log(min(certificate.error, 1.0)) / log(np.clip(tol, 1e-16, 0.5))
+            done = share_done(certificate.error, tol)
             report(max(done, state.count / max_iter), f"gap {certificate.gap:.1e}")
             _adapt(state, mean, latest, noise)
 
@@ -131,7 +130,7 @@ def _advance(
         if callback and callback(EnvelopeIterate(state.count, state.x.copy(), *bounds)):
             return STOPPED
         if state.count == max_iter:
-            return "max_iter was reached"
+            return OUT_OF_ITERATIONS
     return ""
 
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ipotts.convex._driver import STOPPED
+from ipotts.convex._driver import OUT_OF_ITERATIONS, STOPPED
 from ipotts.convex._result import Partition, relative_gap
-from ipotts.convex.envelope.bounds import Candidate
+from ipotts.convex.envelope.bounds import PricedPoint
 from ipotts.convex.envelope.driver import EnvelopeCertificate, EnvelopeIterate, solve
 from ipotts.convex.envelope.problem import EnvelopeProblem
 from ipotts.convex.envelope.rounding import round_cells, true_energy
@@ -46,10 +46,10 @@ def segment_cells(
     """Solve ever tighter `problems`, the first ungrouped, until the labels are proven to `tol`."""
     plain, shape = problems[0], (*cost.shape, -1)
     iterations, stopped, lower = 0, False, -np.inf
-    best: Candidate | None = None
+    best: PricedPoint | None = None
 
-    def measured(cells: np.ndarray) -> Candidate:
-        return Candidate(cells.ravel().astype(float), true_energy(plain, cells))
+    def measured(cells: np.ndarray) -> PricedPoint:
+        return PricedPoint(cells.ravel().astype(float), true_energy(plain, cells))
 
     def watch(now: EnvelopeIterate) -> bool:
         nonlocal stopped
@@ -88,7 +88,7 @@ def segment_cells(
         lower_bound=lower,
         converged=converged,
         iterations=iterations,
-        status="converged" if converged else STOPPED if stopped else "max_iter was reached",
+        status="converged" if converged else STOPPED if stopped else OUT_OF_ITERATIONS,
         solver="envelope",
         cells=cells if cells.shape[2] > 1 else None,
     )

@@ -21,11 +21,8 @@ def list_arrays(path: Path) -> dict[str, StoredArray]:
         return picture.list_arrays(path)  # black and white, or another format under this name
     kind, width, height, top = map(int, header.groups())
     shape = (height, width, 3) if kind in (3, 6) else (height, width)
-    dtype, count, body = (
-        np.dtype("u1" if top < 256 else ">u2"),
-        math.prod(shape),
-        raw[header.end() :],
-    )
+    dtype = np.dtype("u1" if top < 256 else ">u2")
+    count, body = math.prod(shape), raw[header.end() :]
     require_room(path, shape, dtype)
     if kind in (2, 3):
         pixels = np.array([int(word) for word in re.sub(rb"#[^\r\n]*", b"", body).split()], dtype)

@@ -58,7 +58,7 @@ def write(path: Path, array: StoredArray, like: DTypeLike | None) -> tuple[str, 
     """Write one array, or for OME-Zarr a group with one level of resolution."""
     if full_suffix(path) != ".ome.zarr":
         attrs = {**array.attrs, **own_attributes(array)}
-        copy_into(create(path, array.shape, array.dtype, attrs, array.axes), array)
+        copy_into(_create(path, array.shape, array.dtype, attrs, array.axes), array)
         return ()
     unit, notes = known_unit(array)
     letters = letters_of(array)
@@ -66,18 +66,18 @@ def write(path: Path, array: StoredArray, like: DTypeLike | None) -> tuple[str, 
     ordered = arranged(array, letters, order)
     zarr.create_group(path, attributes=ome_zarr.describe(array, order, unit, "0"))
     attrs = {**array.attrs, AXES_KEY: letters}
-    copy_into(create(path / "0", ordered.shape, array.dtype, attrs, order), ordered)
+    copy_into(_create(path / "0", ordered.shape, array.dtype, attrs, order), ordered)
     return notes
 
 
-def create(
+def _create(
     path: Path,
     shape: tuple[int, ...],
     dtype: Any,
     attrs: Mapping[str, Any],
-    axes: str | None = None,
+    axes: str | None,
 ) -> Any:
-    """A new array with a chunk for each slice of a stack; unwritten slices read as NaN."""
+    """A new array with a chunk for each slice of a stack."""
     outer = len(axes) - 2 if axes and axes.endswith("YX") else 1
     return zarr.create_array(
         path,

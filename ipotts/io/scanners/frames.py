@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ipotts.io._stored import FileError, StoredArray, Window, read_frames
+from ipotts.io._stored import FileError, StoredArray, Window, numpy_for, read_frames
 from ipotts.io.scanners.source import Found
 
 _BRIGHTEST = 0.999  # as a quantile, which passes over hot pixels
@@ -22,7 +22,8 @@ def some_frames(frames: StoredArray, chosen: np.ndarray) -> StoredArray | None:
 def _read_some(frames: StoredArray, numbers: np.ndarray, window: Window) -> np.ndarray:
     wanted, step = numbers[window[0]], window[0].step
     runs = np.split(wanted, np.flatnonzero(np.diff(wanted) != step) + 1)
-    return np.concatenate([frames[(slice(r[0], r[-1] + 1, step), *window[1:])] for r in runs])
+    parts = [frames[(slice(run[0], run[-1] + 1, step), *window[1:])] for run in runs]
+    return numpy_for(parts).concatenate(parts)
 
 
 def joined(parts: list[StoredArray]) -> StoredArray | None:

@@ -17,10 +17,10 @@ from ipotts.io._units import length_unit
 from ipotts.io.scanners.frames import with_white_level
 from ipotts.io.scanners.settings import (
     Settings,
-    as_number,
     check_projections,
     numbered_projections,
     read_lines,
+    read_number,
     settings_file,
 )
 from ipotts.io.scanners.source import Cone, Found, Source
@@ -139,7 +139,7 @@ def _listed_angles(file: Path) -> dict[int, float]:
             rows = []
     texts = [cells[1] for _, cells in rows]
     listed = {
-        int(cells[0]): as_number(cells[1], texts, f"the angle in line {number} of {file.name}")
+        int(cells[0]): read_number(cells[1], texts, f"the angle in line {number} of {file.name}")
         for number, cells in rows
     }
     if len(listed) < len(rows):

@@ -71,7 +71,7 @@ class Settings:
             if default is None:
                 raise FileError(f"{self.path} lacks {key}")
             return default
-        return as_number(text, set().union(*self._values.values()), f"{key} in {self.path}")
+        return read_number(text, set().union(*self._values.values()), f"{key} in {self.path}")
 
     def size(self, key: str, default: float | None = None) -> float:
         """A `number` that has to be above 0 where it is given."""
@@ -80,7 +80,7 @@ class Settings:
         return number
 
 
-def as_number(text: str, others: Iterable[str], name: str) -> float:
+def read_number(text: str, others: Iterable[str], name: str) -> float:
     """Scanners never group digits, so `1,250` is in doubt only if `others` use a decimal point."""
     marks = readings(text)
     if len(marks) > 1:

@@ -36,27 +36,27 @@ def divide(rows: list[Row], comments: Sequence[Row], delimiter: str) -> Parts:
         sample = [row.cells for row in rows if any(map(is_number, row.cells))][-_SAMPLE:]
     if not sample:
         raise ValueError("it holds no numbers")
-    layout = _Layout(sample)
-    start, stop = layout.start(rows), layout.stop(rows)
+    data = _DataRows(sample)
+    start, stop = data.start(rows), data.stop(rows)
     above, body, notes = rows[:start], rows[start:stop], []
     if above and _has_dashes_for_units(body):
         notes.append(f"took the dashes in line {body[0].line} for units")
         body = body[1:]
-    if above and body and any(re.search(r"\d$", cell) for cell in layout.values(above[-1].cells)):
+    if above and body and any(re.search(r"\d$", cell) for cell in data.values(above[-1].cells)):
         notes.append(f"took line {above[-1].line} ({_first(above[-1].cells)[:40]!r}) for a heading")
     if not body:
         raise ValueError("it holds no rows of numbers")
     if stop < len(rows):
         footer = rows[stop]
         notes.append(f"left out the footer from line {footer.line} ({_first(footer.cells)[:40]!r})")
-    headers = _headers(above, layout.width, delimiter) or _headers(
-        [row for row in comments if row.line < body[0].line][-1:], layout.width, delimiter, True
+    headers = _headers(above, data.width, delimiter) or _headers(
+        [row for row in comments if row.line < body[0].line][-1:], data.width, delimiter, True
     )
     if above:
         body = [row for row in body if row.cells != above[-1].cells]  # files joined end to end
     if gaps := body[-1].line - body[0].line + 1 - len(body):
         notes.append(f"skipped {gaps:,} lines among the data that are empty or hold no data")
-    width = max(layout.width, len(headers[0]) if headers else 0)
+    width = max(data.width, len(headers[0]) if headers else 0)
     if headers and delimiter != SPACE and len(headers[0]) > 1:
         width = len(headers[0])
     elif not headers and above and delimiter == "," and 1 < _length(above[-1].cells) < width:
@@ -65,7 +65,7 @@ def divide(rows: list[Row], comments: Sequence[Row], delimiter: str) -> Parts:
     return Parts(headers, body, width, notes)
 
 
-class _Layout:
+class _DataRows:
     """What the rows of data look like, learned from a sample of them."""
 
     def __init__(self, sample: Sequence[list[str]]) -> None:

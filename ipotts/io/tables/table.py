@@ -83,7 +83,7 @@ class Table:
             self.notes += (note,)
         return values
 
-    def heading(self, column: str | int) -> str:
+    def _heading(self, column: str | int) -> str:
         """All that stands above a column, such as its name and its unit."""
         place = self.find(column)
         return " ".join(row[place] for row in self._parts.headers if place < len(row)).strip()

@@ -16,12 +16,17 @@ _OTHER_SIZES = 0.8, 1.25
 _LOPSIDED = 0.2  # of the PSF's norm: the least difference from a mirror image that is tried
 
 
-def audit_psf(bench: Bench, given: Psf, factor: int) -> str | None:
-    """A warning, or None. The pixels of `bench` are `factor` times as wide as those of `given`."""
+def audit_psf(bench: Bench, given: Psf, factor: int, cost: float | None) -> str | None:
+    """A warning, or None. `cost` is that of `given` on `bench`, if it is known.
+
+    The pixels of `bench` are `factor` times as wide as those of `given`.
+    """
     psf = given.scaled(1 / factor)
     rivals = _variants(psf.values) if psf.values is not None else _refitted(bench, psf, factor)
-    costs = {words: bench.improve(rival, 0).cost for words, rival in rivals.items()}
-    if not costs or min(costs.values()) > bench.improve(psf, 0).cost - _CLEAR_GAIN:
+    costs = {words: bench.cost_of(rival) for words, rival in rivals.items()}
+    if not costs:
+        return None
+    if min(costs.values()) > (bench.cost_of(psf) if cost is None else cost) - _CLEAR_GAIN:
         return None
     return (
         f"the PSF fits the image clearly worse than {min(costs, key=costs.__getitem__)}, so edges "

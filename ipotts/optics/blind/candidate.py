@@ -60,6 +60,10 @@ class Bench(NamedTuple):
         cost = np.log(variances).mean() + _LENGTH_COST * drawing.length / variances.size
         return Candidate(psf, float(cost), evidence, drawing.length)
 
+    def cost_of(self, psf: Psf) -> float:
+        """That of `psf` as it is."""
+        return self.improve(psf, 0).cost
+
     def settle(self, psf: Psf) -> Candidate:
         """`improve` with fresh drawings, since each keeps part of the error that it began with."""
         for _ in range(_MOST_DRAWINGS):

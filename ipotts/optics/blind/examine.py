@@ -61,7 +61,8 @@ class Specimen:
         if not np.ptp(self._greys[self.display].values):
             return None
         starts = guesses(self._greys[assumed := self.display], kinds)
-        self._choose_display(starts[0].psf)
+        if len(self._greys) > 1:
+            self._choose_display(starts[0].psf, self._view(starts[0].psf, _CHECKED_PIXELS))
         if self.display != assumed:  # a wrong curve fills in the zeros of the spectrum
             starts = guesses(self._greys[self.display], kinds)
         view = self._view(starts[0].psf, _FITTED_PIXELS)
@@ -79,7 +80,8 @@ class Specimen:
         if may_be_free and best.psf.values is None:
             best = freed_if_better(bench, best)
         psf = best.psf
-        for guess in (one.psf for one in starts if one.psf.kind == psf.kind and not has_strokes):
+        guess = next((one.psf for one in starts if one.psf.kind == psf.kind), None)
+        if guess and not has_strokes:
             # A drawing takes the scene's own soft edges for blur, and too much softness rings.
             psf = replace(psf, softness=min(psf.softness, guess.softness + PIXEL_VARIANCE))
         return psf.scaled(view.factor).tidied()
@@ -88,23 +90,18 @@ class Specimen:
         """Choose `display` for a PSF that is given, and perhaps warn that the PSF fits badly."""
         if not np.ptp(self._greys[self.display].values):
             return None
-        self._choose_display(psf)
+        view = self._view(psf, _CHECKED_PIXELS)
+        cost = self._choose_display(psf, view) if len(self._greys) > 1 else None
         if not is_audited:
             return None
-        view = self._view(psf, _CHECKED_PIXELS)
-        return audit_psf(self._bench(self.display, view), psf, view.factor)
+        return audit_psf(self._bench(self.display, view), psf, view.factor, cost)
 
-    def _choose_display(self, psf: Psf) -> None:
-        """In linear light a blurred edge is symmetric, as those of a drawing are."""
-        if len(self._greys) > 1:
-            view = self._view(psf, _CHECKED_PIXELS)
-            psf, first = psf.scaled(1 / view.factor), self.display
-            self.display = min(
-                self._greys,
-                key=lambda one: (
-                    self._bench(one, view).improve(psf, 0).cost - _PREFERENCE * (one == first)
-                ),
-            )
+    def _choose_display(self, psf: Psf, view: _View) -> float:
+        """Returns the cost of `psf` with it. In linear light a blurred edge is symmetric."""
+        psf, first = psf.scaled(1 / view.factor), self.display
+        costs = {one: self._bench(one, view).cost_of(psf) for one in self._greys}
+        self.display = min(costs, key=lambda one: costs[one] - _PREFERENCE * (one == first))
+        return costs[self.display]
 
     def _view(self, psf: Psf, pixels: int) -> _View:
         frame = self._glare.shape

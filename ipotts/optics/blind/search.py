@@ -7,7 +7,7 @@ import numpy as np
 
 from ipotts.optics.blind.candidate import Bench, Candidate
 from ipotts.optics.blind.shake import trace_shake
-from ipotts.optics.blind.spectrum import Guess, Spectrum
+from ipotts.optics.blind.spectrum import SpectralGuess, Spectrum
 from ipotts.optics.grey import Grey
 from ipotts.optics.kinds import Psf
 
@@ -16,17 +16,18 @@ _MOST_SPECTRUM, _BUSY_SHARE, _LEAST_BUSY = 2**21, 0.4, 128**2  # pixels, and a s
 # Of the cost: what a PSF with more numbers must gain, and a free one. Two drawings for the same
 # PSF differ by less.
 _CLEAR_GAIN, _FREE_GAIN = 0.02, 0.05
-_SPECTRUM_SAY = 0.5  # how much a better fit of the spectrum counts towards the cost
+_SPECTRUM_WEIGHT = 0.5  # how much a better fit of the spectrum counts towards the cost
+_RADIUS_PER_SIGMA = 1.7  # of a disc whose edges look like those under a Gaussian
 
 
-def guesses(image: Grey, kinds: Sequence[str]) -> list[Guess]:
+def guesses(image: Grey, kinds: Sequence[str]) -> list[SpectralGuess]:
     """The plausible PSFs, the likeliest first, with their misfits less that of a Gaussian.
 
     The busiest part is tried too, since a sharp background hides the blur of the subject.
     """
     frame = np.array(image.values.shape)
     most = min(frame.prod(), _MOST_SPECTRUM)
-    found: dict[str, Guess] = {}
+    found: dict[str, SpectralGuess] = {}
     for pixels in (most, *[_BUSY_SHARE * most] * bool(_BUSY_SHARE * most > _LEAST_BUSY)):
         size = np.ceil(frame * (pixels / frame.prod()) ** (1 / len(frame))).astype(int)
         spectrum = Spectrum(image.values[image.busiest(tuple(size))])
@@ -34,19 +35,19 @@ def guesses(image: Grey, kinds: Sequence[str]) -> list[Guess]:
         for kind in kinds:
             psf, misfit = plain if kind == "gaussian" else spectrum.guess(kind)
             if kind not in found or misfit - plain.misfit < found[kind].misfit:
-                found[kind] = Guess(psf, misfit - plain.misfit)
+                found[kind] = SpectralGuess(psf, misfit - plain.misfit)
     ranked = sorted(found.values(), key=_price)
     return [guess for guess in ranked if guess.misfit <= ranked[0].misfit + _PLAUSIBLE]
 
 
-def best_of_kinds(bench: Bench, starts: Sequence[Guess], kinds: Sequence[str]) -> Candidate:
+def best_of_kinds(bench: Bench, starts: Sequence[SpectralGuess], kinds: Sequence[str]) -> Candidate:
     """The best PSF that a few numbers describe."""
     tried = [(bench.improve(guess.psf), _price(guess)) for guess in starts]
     best, price = min(tried, key=lambda pair: pair[0].cost + pair[1])
     if best.psf.kind != "gaussian":
         return bench.settle(best.psf)
     if "disk" in kinds:  # whose rings the spectrum may not show
-        disk = bench.improve(Psf("disk", (1.7 * best.psf.numbers[0],)))
+        disk = bench.improve(Psf("disk", (_RADIUS_PER_SIGMA * best.psf.numbers[0],)))
         if disk.cost + _CLEAR_GAIN < best.cost + price:
             return bench.settle(disk.psf)
     if len(best.psf.numbers) < bench.slope.ndim:
@@ -81,8 +82,8 @@ def _chance(bench: Bench, free: Psf) -> float:
     return 2 * np.count_nonzero(free.kernel(())) / bench.slope.size
 
 
-def _price(guess: Guess) -> float:
-    return _SPECTRUM_SAY * guess.misfit + _CLEAR_GAIN * (guess.psf.kind != "gaussian")
+def _price(guess: SpectralGuess) -> float:
+    return _SPECTRUM_WEIGHT * guess.misfit + _CLEAR_GAIN * (guess.psf.kind != "gaussian")
 
 
 def _gain(candidate: Candidate, other: Psf) -> float:

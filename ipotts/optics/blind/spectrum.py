@@ -27,7 +27,7 @@ _SOFTEST = 1 / 6  # of the width of a disc or a streak; with more it would be a 
 _STEPS = 8  # of Gauss-Newton
 
 
-class Guess(NamedTuple):
+class SpectralGuess(NamedTuple):
     """`misfit` is a mean square of logarithms."""
 
     psf: Psf
@@ -60,7 +60,7 @@ class Spectrum:
             np.float32
         )
 
-    def guess(self, kind: str) -> Guess:
+    def guess(self, kind: str) -> SpectralGuess:
         """The PSF of this kind that explains the spectrum best."""
         longest = min(self._frame[-2:]) / 4
         if kind == "gaussian":
@@ -75,15 +75,15 @@ class Spectrum:
         (length, angle), steps = guess.psf.numbers, np.linspace(-1, 1, 7)
         return self._streak(length * _SIZE_STEP ** (4 * steps), angle + 4 * steps)
 
-    def _gaussian(self, widest: float) -> Guess:
+    def _gaussian(self, widest: float) -> SpectralGuess:
         """A volume has one width along its first axis, and another across it."""
         axial = np.sin(self._angle) ** 2
         parts = np.stack([axial, 1 - axial] if len(self._frame) == 3 else [axial**0])
         misfits, variances = self._fit(np.ones((1, len(axial))), parts, widest**2)
         sigmas = np.sqrt(variances[0]).clip(0.4).tolist()
-        return Guess(Psf("gaussian", tuple(sigmas + sigmas[1:])), float(misfits[0]))
+        return SpectralGuess(Psf("gaussian", tuple(sigmas + sigmas[1:])), float(misfits[0]))
 
-    def _streak(self, lengths: np.ndarray, angles: np.ndarray) -> Guess:
+    def _streak(self, lengths: np.ndarray, angles: np.ndarray) -> SpectralGuess:
         numbers = np.array(list(product(lengths, angles)), np.float32)
         phase = numbers[:, :1] / 2 * self._omega * np.cos(self._angle + np.radians(numbers[:, 1:]))
         powers = np.sinc(phase / np.pi) ** 2 + _FILLING / (1 + phase**2)
@@ -91,11 +91,13 @@ class Spectrum:
 
     def _best(
         self, kind: str, numbers: np.ndarray, powers: np.ndarray, widths: np.ndarray
-    ) -> Guess:
+    ) -> SpectralGuess:
         misfits, variances = self._fit(powers, self._omega[None] ** 0, (_SOFTEST * widths) ** 2)
         best = misfits.argmin()
         softness = float(variances[best, 0]) - PIXEL_VARIANCE
-        return Guess(Psf(kind, tuple(numbers[best].tolist()), softness), float(misfits[best]))
+        return SpectralGuess(
+            Psf(kind, tuple(numbers[best].tolist()), softness), float(misfits[best])
+        )
 
     def _fit(
         self, powers: np.ndarray, parts: np.ndarray, most: np.ndarray | float

@@ -147,9 +147,8 @@ def _without_specks(ink: np.ndarray, least: float, rim: int) -> np.ndarray:
     for _ in range(2):
         patches = ndimage.label(ink > 0, np.ones((3, 3)))[0]
         cores = ndimage.label(ink > 0.5, np.ones((3, 3)))[0]
-        is_speck = (np.bincount(cores[inner].ravel(), minlength=cores.max() + 1) < least)[cores] & (
-            cores > 0
-        )
+        sizes = np.bincount(cores[inner].ravel(), minlength=cores.max() + 1)
+        is_speck = (sizes < least)[cores] & (cores > 0)
         is_held = np.bincount(patches.ravel(), ((cores > 0) & ~is_speck).ravel()) > 0
         is_beside = ndimage.maximum_filter(is_speck, 3) & (cores == 0)
         ink = 1 - ink * (is_held[patches] & ~is_speck & ~is_beside)

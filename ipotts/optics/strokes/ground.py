@@ -17,9 +17,8 @@ _ROUNDS = 25
 # Pixels within this share of the ground count as ground. Those beyond it count for a few times as
 # far, so that the surface rises to the paper, and not to a glare.
 _TOLERANCE, _FAR_SIDE = 0.04, 4.0
-_STIFFNESS = (
-    0.01  # against the mean weight on a coefficient; it spans the parts that show no ground
-)
+# The price on bending, over the mean weight on a coefficient. It spans parts that show no ground.
+_STIFFNESS = 0.01
 _MOST_GLARE = 0.1  # of the pixels; if more are saturated, they are the ground itself
 _WINDOW, _AROUND = 128, 8.0  # pixels in which the strokes are judged, and of their local mean
 _BRIGHT_LEAD = 0.03  # in doubt strokes are dark, as most print is

@@ -14,6 +14,9 @@ from ipotts.runtime.checks import as_checked_array
 IN_MEMORY = Path("<array>")
 """Stands for the file in titles and messages."""
 
+# A solver may be chosen by which settings are present, so one that is only restated is dropped.
+_DEFAULTS = {"loss": "l2", "method": "multiplier", "refine": True, "device": "cpu"}
+
 
 def open_source(
     source: Any, dataset: str | None = None, channel_axis: Any = "auto"
@@ -57,6 +60,9 @@ def read_grey(source: Any) -> np.ndarray:
 def solver_settings(options: dict[str, Any]) -> dict[str, Any]:
     """The solver's arguments for these options, with their files read."""
     settings = dict(options)
+    for name, default in _DEFAULTS.items():
+        if isinstance(settings.get(name), type(default)) and settings[name] == default:
+            del settings[name]
     if "weights" in settings and not np.isscalar(settings["weights"]):
         settings["weights"] = read_grey(settings["weights"])
     if "init" in settings:

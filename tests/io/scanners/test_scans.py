@@ -4,6 +4,7 @@ import h5py
 import numpy as np
 import pytest
 import tifffile
+from PIL import Image
 from scipy.io import savemat
 
 from ipotts import io
@@ -128,3 +129,12 @@ def test_mistakes_are_named(tmp_path, monkeypatch, options, cause):
     np.save("flat.npy", np.ones((3, 7)))
     with pytest.raises(ValueError, match=cause):
         io.read_scan(write_data_exchange(tmp_path), **options)
+
+
+def test_views_keep_their_mask_when_flats_are_taken_from_the_stack(tmp_path):
+    frames = np.full((4, 3, 5, 2), 255, np.uint8)  # grey and alpha
+    frames[2, 1, 3, 1] = 0
+    for number, frame in enumerate(frames):
+        Image.fromarray(frame).save(tmp_path / f"view{number}.png")
+    scan = io.read_scan(tmp_path, angles=slice(0, 180), flats=slice(0, 1))
+    assert np.argwhere(np.ma.getmaskarray(scan[1].values)).tolist() == [[1, 3]]

@@ -6,7 +6,7 @@ import numpy as np
 import tifffile
 from tifffile import PHOTOMETRIC
 
-from ipotts.io._stored import StoredArray, in_memory, require_room
+from ipotts.io._stored import StoredArray, in_memory, numpy_for, require_room
 from ipotts.io.formats import picture
 
 _ALPHA = {tifffile.EXTRASAMPLE.ASSOCALPHA, tifffile.EXTRASAMPLE.UNASSALPHA}
@@ -71,7 +71,7 @@ def _rendered(array: StoredArray, letters: str, pages: list[Any]) -> tuple[Store
         return frames[0], "YXS"[: frames[0].ndim]
     outer = letters.replace("S", "").removesuffix("YX")
     parts = [frame[...] for frame in frames]
-    pixels = np.ma.stack(parts) if any(map(np.ma.isMA, parts)) else np.stack(parts)
+    pixels = numpy_for(parts).stack(parts)
     pixels = pixels.reshape(*array.shape[: len(outer)], *frames[0].shape)
     return in_memory(array.path, pixels, notes=frames[0].notes), outer + "YXS"[: frames[0].ndim]
 
