@@ -59,9 +59,8 @@ def deconvolve(optics: Optics, values: np.ndarray, **settings: Any) -> Result:
             )
     solve = solve if optics.display is None else partial(optics.display.solve, solve)
     result = solve(values, **settings)
-    return replace(
-        result, fitted=result.fitted | {"psf": optics.psf}, notes=(*notes, *result.notes)
-    )
+    fitted = result.fitted | {"psf": optics.psf, "linear_light": optics.display is not None}
+    return replace(result, fitted=fitted, notes=(*notes, *result.notes))
 
 
 def _solve_scene(
