@@ -9,17 +9,20 @@ from ipotts.model.problem import Problem
 class _Pace(NamedTuple):
     growth: float  # of the coupling, per round
     slowdown: float  # how many times longer a rise takes while the image is improving
+    hurry: float = 1  # how many times faster it is once the coupling outweighs the data
     trims: bool = False  # only a slow run has time to restore a true extreme afterwards
 
 
-_PACES = {"fast": _Pace(1.25, 1), "normal": _Pace(1.15, 2), "high": _Pace(1.01, 8, True)}
+_PACES = {"fast": _Pace(1.25, 1), "normal": _Pace(1.15, 2, 2), "high": _Pace(1.01, 8, trims=True)}
 # Where each pixel is measured by itself, no information has to travel through the operator.
 _DIAGONAL_PACES = {"fast": _Pace(2.0, 1), "normal": _Pace(1.5, 1), "high": _Pace(1.1, 2)}
 _LINE_SLOWDOWN = 4  # a signal has no second direction to correct it, and its rounds are cheap
 # Couplings in units of gamma. Below the first the copies are flat, and beyond the last the
 # refinement is the cheaper way on.
 FIRST_COUPLING, _LAST = 0.3, 150.0
-_LAST_SENSITIVITY = 1.0
+# In units of the data's hold on one pixel. With a firmer coupling, and once the strongest edges
+# have settled, the data move little that the refinement cannot.
+_OUTWEIGHS = 2.0
 # The tension is averaged over the rounds in which the coupling would rise by this factor.
 _WINDOW = 1.3
 _PROGRESS = 0.02  # a new low counts as an improvement if it gains this share of the peak tension
@@ -40,13 +43,14 @@ class Schedule:
         paces = _DIAGONAL_PACES if problem.system.is_diagonal else _PACES
         self._pace = paces[effort] if growth is None else _Pace(growth, 1)
         if growth is None and len(problem.grid.shape) == 1:
-            self._pace = self._pace._replace(growth=self._pace.growth ** (1 / _LINE_SLOWDOWN))
+            self._pace = self._pace._replace(growth=self._pace.growth ** (1 / _LINE_SLOWDOWN), hurry=1)
         self._gamma = problem.gamma
         self._first = self.coupling = first * problem.gamma
         # With little noise, gamma is small and the copies agree only once μ rivals the data.
-        rival = _LAST_SENSITIVITY * problem.noise_ratio * problem.system.typical_sensitivity
+        rival = problem.noise_ratio * problem.system.typical_sensitivity
         firm = max(_LAST * problem.gamma, rival)
         self._last = max(firm, 2 * self._first)
+        self._hurried = max(_SETTLING[1] * problem.gamma, _OUTWEIGHS * rival)
         self._window = max(1.0, math.log(_WINDOW) / math.log(self._pace.growth))
         self._rounds, self._lingering = 0, 0.0
         self._tension, self._peak, self._record = 0.0, 0.0, math.inf
@@ -54,6 +58,8 @@ class Schedule:
     @property
     def growth(self) -> float:
         """The factor from this round's coupling to the next."""
+        if self._pace.hurry > 1 and self.coupling > self._hurried:
+            return self._pace.growth**self._pace.hurry
         lingers = self.coupling > _SETTLING[0] * self._gamma and (
             self._lingering > 0 or self._is_unsettled
         )
