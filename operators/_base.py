@@ -156,6 +156,13 @@ class Operator(ABC):
         """
         return None
 
+    def _on_labels(self, labels: np.ndarray, count: int) -> tuple[Map, Map] | None:
+        """The operator and its adjoint on the `count` values of an image with these `labels`.
+
+        None means that going through the image is as fast.
+        """
+        return None
+
     def _outline(self, data: np.ndarray) -> np.ndarray | None:
         """A guess at where the object lies: 1 inside and 0 outside. None if `data` do not tell."""
         return None

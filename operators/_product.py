@@ -88,6 +88,12 @@ class _Product(Operator):
         whole = Mask(average(1 - outer(np.ones(outer.domain_shape))) == 0)
         return (whole @ coarse, lambda data: whole(average(data))) if whole.mask.any() else None
 
+    def _on_labels(self, labels: np.ndarray, count: int) -> tuple[Map, Map] | None:
+        if (maps := self._inner._on_labels(labels, count)) is None:
+            return None
+        outer, (forward, adjoint) = self._outer, maps
+        return lambda values: outer(forward(values)), lambda data: adjoint(outer.adjoint(data))
+
     def _outline(self, data: np.ndarray) -> np.ndarray | None:
         if isinstance(self._inner, Mask):
             return self._outer._outline(data)

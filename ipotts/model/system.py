@@ -61,6 +61,18 @@ class System:
         stack = operator._adjoint(data) if operator._takes_stacks else _each(operator.adjoint, data)
         return stack.reshape(self.shape)
 
+    def on_labels(self, labels: np.ndarray, count: int, dtype: np.dtype) -> tuple[Map, Map] | None:
+        """B and its adjoint on the values, (count, 1), of flat `labels`, if that is faster."""
+        if self.shape[0] > 1 or self._place is not None:
+            return None
+        maps = self.operator._on_labels(labels.reshape(self.operator.domain_shape), count)
+        if maps is None:
+            return None
+        return (
+            lambda values: self.weigh(maps[0](values[:, 0]).astype(dtype)[None]),
+            lambda data: maps[1](self.weigh(data)[0])[:, None],
+        )
+
     def weigh(self, data: Array) -> Array:
         """Multiply by √weights."""
         return data if self._roots is None else data * self._roots.like(data)

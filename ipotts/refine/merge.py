@@ -47,7 +47,7 @@ def merge(
         segmentation.limits.copy(),
         masses(segmentation, gram),
     )
-    pull = mass * values - segmentation.sums(segmentation.gradient)
+    pull = mass * values - segmentation.slopes
     segments = values, mass, pull, limits, problem.levels is not None
     parents = np.arange(len(values), dtype=np.int32)
     half = len(grid.neighborhood)

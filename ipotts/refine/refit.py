@@ -21,7 +21,7 @@ def refit(segmentation: Segmentation, gram: Gram, steps: int, enough: float) -> 
     """
     system, (low, high) = segmentation.problem.system, segmentation.limits
     values, mass = segmentation.values.copy(), masses(segmentation, gram)
-    descent = -segmentation.sums(segmentation.gradient)
+    descent = -segmentation.slopes
     held = ((values <= low) & (descent < 0)) | ((values >= high) & (descent > 0)) | (mass <= 0)
     scaling = np.divide(1, mass, out=np.zeros_like(mass), where=~held)
     if system.is_diagonal:
@@ -31,14 +31,14 @@ def refit(segmentation: Segmentation, gram: Gram, steps: int, enough: float) -> 
     for _ in range(steps):
         size = float(np.sum(scaling * descent**2))
         direction = scaling * descent + size / previous * direction
-        projected = system(segmentation.paint(direction))
+        projected = segmentation.measure(direction)
         curvature = dot(projected, projected)
         if not (size > 0 and curvature > 0):
             break
         values += size / curvature * direction
         if size**2 / curvature <= enough:
             break
-        descent -= size / curvature * segmentation.sums(system.adjoint(projected))
+        descent -= size / curvature * segmentation.measure_back(projected)
         previous = size
 
     for share in (1, 0.5, 0.1):  # clipping can undo the gain of a long step

@@ -6,6 +6,7 @@ import numpy as np
 
 from ipotts.model.losses.squares import sum_of_squares
 from ipotts.model.problem import Problem
+from ipotts.model.system import Map
 from ipotts.runtime.jit import kernel
 from ipotts.runtime.threads import for_ranges
 
@@ -25,12 +26,12 @@ class Segmentation:
     def with_values(self, values: np.ndarray) -> "Segmentation":
         """The same labels with other values."""
         other = Segmentation(self.problem, self.labels, values)
-        other.jumps = self.jumps
+        other.jumps, other._shortcut = self.jumps, self._shortcut
         return other
 
     def release(self) -> None:
         """Free the images that are kept for speed. They are computed again if needed."""
-        for name in ("residual", "gradient", "jumps", "limits"):
+        for name in ("residual", "gradient", "jumps", "limits", "_shortcut"):
             vars(self).pop(name, None)
 
     def paint(self, values: np.ndarray) -> np.ndarray:
@@ -41,9 +42,34 @@ class Segmentation:
         """The sum of `image` over each label, (K, C): the adjoint of `paint`."""
         return label_sums(self.labels, len(self.values), image)
 
+    def measure(self, values: np.ndarray) -> np.ndarray:
+        """The problem's system, applied to the image of these `values`."""
+        if self._shortcut is not None:
+            return self._shortcut[0](values)
+        return self.problem.system(self.paint(values))
+
+    def measure_back(self, data: np.ndarray) -> np.ndarray:
+        """The adjoint of `measure`."""
+        if self._shortcut is not None:
+            return self._shortcut[1](data)
+        return self.sums(self.problem.system.adjoint(data))
+
+    @cached_property
+    def _shortcut(self) -> tuple[Map, Map] | None:
+        return self.problem.system.on_labels(self.labels, len(self.values), self.problem.data.dtype)
+
     @cached_property
     def residual(self) -> np.ndarray:
-        return self.problem.residual(self.paint(self.values))
+        residual = self.measure(self.values)
+        residual -= self.problem.data
+        return residual
+
+    @cached_property
+    def slopes(self) -> np.ndarray:
+        """Half the misfit's gradient in the values, (K, C)."""
+        if self._shortcut is None or "gradient" in vars(self):
+            return self.sums(self.gradient)
+        return self.measure_back(self.residual)
 
     @cached_property
     def gradient(self) -> np.ndarray:

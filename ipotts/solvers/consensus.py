@@ -1,5 +1,7 @@
 """The state of a splitting with multipliers, and its one round."""
 
+import math
+
 import numpy as np
 
 from ipotts.model.problem import Problem
@@ -12,6 +14,9 @@ from ipotts.solvers.prox import Prox
 
 SOURCE = CudaSource(__file__)
 
+# A scan's data step can be brief once it is warm, and its shift is this share of the data's hold on
+# a pixel. Sooner, the image loses thin parts.
+_WARM_ROUNDS, _BRIEF_SHIFT = 3, 0.6
 _CHUNK = 4096  # values updated at a time, so that all copies find the image in cache
 
 
@@ -28,7 +33,16 @@ class Consensus:
     def __init__(self, problem: Problem, start: Array) -> None:
         self._prox, self._data_step = Prox(problem), DataStep(problem)
         self.copies, self._multipliers = (problem.zeros(len(self._prox)) for _ in range(2))
-        self._anchor = start.copy()
+        self._anchor, self._rounds = start.copy(), 0
+        hold = problem.system.typical_sensitivity if problem.is_scan else math.inf
+        self._brief_shift = _BRIEF_SHIFT * hold
+
+    def enlarged(self, problem: Problem) -> "Consensus":
+        """The same state for `problem`, whose pixels are half as wide."""
+        finer = Consensus(problem, _doubled(self._anchor, problem.grid.shape))
+        for coarse, fine in zip(self._multipliers, finer._multipliers, strict=True):
+            fine[...] = _doubled(coarse, problem.grid.shape)
+        return finer
 
     def advance(self, coupling: float, growth: float, trim: bool = False) -> float:
         """Run a round, and prepare for a coupling `growth` times as large in the next.
@@ -36,12 +50,20 @@ class Consensus:
         With `trim`, the copies' extremes are cut off. Returns the mean of (v − u_s)².
         """
         copies, multipliers = self.copies, self._multipliers
-        image = self._data_step(self._anchor, coupling * len(copies) / 2)
+        shift, self._rounds = coupling * len(copies) / 2, self._rounds + 1
+        is_brief = self._rounds > _WARM_ROUNDS and shift > self._brief_shift
+        image = self._data_step(self._anchor, shift, is_brief)
         _add_image(image, multipliers)
         self._prox(multipliers, coupling / 2, copies)
         if trim:
             self._prox.trim(copies)
         return _update(image, copies, multipliers, 1 / growth, self._anchor)
+
+
+def _doubled(image: np.ndarray, grid: tuple[int, ...]) -> np.ndarray:
+    for axis, size in enumerate(grid, start=1):
+        image = image.take(np.arange(size) // 2, axis, mode="clip")
+    return image
 
 
 def _add_image(image: Array, stack: Array) -> None:

@@ -31,20 +31,21 @@ class DataStep:
             self._correction = problem.zeros()
             self._shift = 0.0
 
-    def __call__(self, anchor: Array, shift: float) -> Array:
+    def __call__(self, anchor: Array, shift: float, is_brief: bool = False) -> Array:
+        """`is_brief` allows a single preconditioned step."""
         system = self._problem.system
         if system.is_diagonal:
             return _blend(self._back_projection, system.sensitivity.like(anchor), anchor, shift)
         if solve := system.regularized_inverse(shift):
             return solve(add_scaled(self._back_projection, shift, anchor))
-        self._improve_dual(anchor, shift)
+        self._improve_dual(anchor, shift, is_brief)
         return add_scaled(anchor, 1.0, self._correction)
 
     def keep_correction(self) -> None:
         """Say that the next shift will change the residual, and leave Bᵀy about as it is."""
         self._shift = 0.0
 
-    def _improve_dual(self, anchor: Array, shift: float) -> None:
+    def _improve_dual(self, anchor: Array, shift: float, is_brief: bool) -> None:
         system, dual, correction = self._problem.system, self._dual, self._correction
         # shift·y is the data's residual, which changes less from call to call than y does.
         dual *= (self._shift or shift) / shift
@@ -55,7 +56,9 @@ class DataStep:
         residual = -self._problem.residual(add_scaled(anchor, 1.0, correction)) - shift * dual
         direction, previous = 0.0, float("inf")
         steps = self._preconditioned_steps if precondition else _PLAIN_STEPS
-        if system.weights is None and system.operator._has_close_preconditioner(shift):
+        if system.weights is None and (
+            is_brief or system.operator._has_close_preconditioner(shift)
+        ):
             steps = 1
         for remaining in reversed(range(steps)):
             gradient = precondition(residual) if precondition else residual

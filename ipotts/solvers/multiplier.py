@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from ipotts.model.problem import Problem
 from ipotts.runtime.arrays import Array, on_device
 from ipotts.runtime.checks import as_number
+from ipotts.solvers.coarse_rounds import begin_coarsely
 from ipotts.solvers.consensus import Consensus
 from ipotts.solvers.loop import WARM_COUPLING, Method, Round
 from ipotts.solvers.packed import PackedConsensus
@@ -34,10 +35,15 @@ class Multiplier(Method):
             as_number(self.start, "start", above=0)
 
     def _rounds(self, problem: Problem, start: Array, effort: str, warm: bool) -> Iterator[Round]:
-        is_packed = len(problem.grid.shape) == 3 and not on_device(start)
-        consensus = PackedConsensus(problem, start) if is_packed else Consensus(problem, start)
         first = self.start or FIRST_COUPLING * WARM_COUPLING**warm
         schedule = Schedule(problem, effort, first, self.growth)
+        consensus: Consensus | PackedConsensus
+        if len(problem.grid.shape) == 3 and not on_device(start):
+            consensus = PackedConsensus(problem, start)
+        elif on_device(start) or effort == "high":
+            consensus = Consensus(problem, start)
+        else:
+            consensus = begin_coarsely(problem, start, schedule)
         while schedule.share < 1:
             coupling = schedule.coupling
             spread = consensus.advance(coupling, schedule.growth, schedule.trims)

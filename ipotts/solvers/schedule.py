@@ -43,7 +43,9 @@ class Schedule:
         paces = _DIAGONAL_PACES if problem.system.is_diagonal else _PACES
         self._pace = paces[effort] if growth is None else _Pace(growth, 1)
         if growth is None and len(problem.grid.shape) == 1:
-            self._pace = self._pace._replace(growth=self._pace.growth ** (1 / _LINE_SLOWDOWN), hurry=1)
+            self._pace = self._pace._replace(
+                growth=self._pace.growth ** (1 / _LINE_SLOWDOWN), hurry=1
+            )
         self._gamma = problem.gamma
         self._first = self.coupling = first * problem.gamma
         # With little noise, gamma is small and the copies agree only once μ rivals the data.

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ipotts.operators._base import Map, Operator
 from ipotts.operators.tomography import radon_kernels as kernels
+from ipotts.operators.tomography import radon_runs as runs
 from ipotts.operators.tomography.projector import SliceProjector, as_sinogram
 from ipotts.operators.tomography.radon_cuda import DeviceViews
 from ipotts.runtime.arrays import Array, to_device_of
@@ -16,6 +17,9 @@ from ipotts.runtime.checks import as_shape
 
 # Between the widths of bins and pixels. The footprint of a wider bin would fill the memory.
 _MOST_RATIO = 500
+
+# Projecting from the jumps pays for an image of this size, whose runs are at least this long.
+_LEAST_PIXELS_FOR_JUMPS, _PIXELS_PER_JUMP = 600**2, 30
 
 
 class Radon(SliceProjector):
@@ -105,6 +109,18 @@ class Radon(SliceProjector):
 
     def _back_project(self, sinogram: np.ndarray) -> np.ndarray:
         return kernels.back_project(sinogram, self._groups, self.domain_shape[-2:])
+
+    def _on_labels(self, labels: np.ndarray, count: int) -> tuple[Map, Map] | None:
+        if labels.ndim > 2 or labels.size < _LEAST_PIXELS_FOR_JUMPS:
+            return None
+        if np.count_nonzero(np.diff(labels.ravel())) * _PIXELS_PER_JUMP > labels.size:
+            return None
+        groups = self._groups
+        jumps = [runs.find_jumps(labels, group.transposed) for group in groups]
+        return (
+            lambda values: runs.project(values, jumps, groups, self.range_shape),
+            lambda sinogram: runs.back_project(sinogram, jumps, groups, count),
+        )
 
     def _make_device_passes(self) -> list[DeviceViews]:
         return [

@@ -18,7 +18,7 @@ from ipotts.runtime.threads import for_ranges
 
 # Interpolating on the fine line adds a blur of variance 1 / (3·PHASES²), 3 % of a bin's own.
 PHASES = 8
-_VIEWS_PER_BATCH = 32  # fine lines held at once while back-projecting; they should stay in cache
+VIEWS_PER_BATCH = 32  # fine lines held at once while back-projecting; they should stay in cache
 _ROWS_PER_BLOCK = 32  # served by one fine line while it is in the nearest caches
 _NS_PER_PIXEL = 0.15
 
@@ -88,21 +88,27 @@ def back_project(sinogram: np.ndarray, groups: list[ViewGroup], shape: Shape) ->
     image = np.zeros(shape, sinogram.dtype)
     for group in groups:
         target = np.zeros(shape[::-1], image.dtype) if group.transposed else image
-        for first in range(0, len(group.views), _VIEWS_PER_BATCH):
-            batch = slice(first, first + _VIEWS_PER_BATCH)
-            views, taps = group.views[batch], group.taps[batch].astype(image.dtype)
-            lines = np.empty((len(views), PHASES, group.width), image.dtype)
-            spread = sinogram, views, group.bins[batch], taps, lines
-            for_ranges(_spread_views, len(views), *spread, cost=lines[0].size * 2)
-            cost = _NS_PER_PIXEL * len(views) * target.shape[1]
+        for first in range(0, len(group.views), VIEWS_PER_BATCH):
+            batch = slice(first, first + VIEWS_PER_BATCH)
+            lines = spread_views(sinogram, group, batch)
+            cost = _NS_PER_PIXEL * len(lines) * target.shape[1]
             for_ranges(_gather_rows, len(target), lines, group.rows[batch], target, cost=cost)
         if group.transposed:
             add_transposed(target, image)
     return image
 
 
+def spread_views(sinogram: np.ndarray, group: ViewGroup, batch: slice) -> np.ndarray:
+    """The transpose of `filter_line` for a batch of the views, as (views, PHASES, width)."""
+    views, taps = group.views[batch], group.taps[batch].astype(sinogram.dtype)
+    lines = np.empty((len(views), PHASES, group.width), sinogram.dtype)
+    arguments = sinogram, views, group.bins[batch], taps, lines
+    for_ranges(_spread_views, len(views), *arguments, cost=lines[0].size * 2)
+    return lines
+
+
 @inline
-def _locate(line: np.ndarray, index: int, like: np.ndarray) -> tuple[int, float, float]:
+def locate(line: np.ndarray, index: int, like: np.ndarray) -> tuple[int, float, float]:
     """The fine sample before a row's or a bin's position, and the shares of it and the next."""
     position = line[0] + line[1] * index
     before = np.floor(position)
@@ -114,6 +120,18 @@ def _locate(line: np.ndarray, index: int, like: np.ndarray) -> tuple[int, float,
 def _comb(line: np.ndarray, first: int) -> np.ndarray:
     """Fine samples first, first + PHASES, ..., which are contiguous in their phase."""
     return line[first % PHASES, first // PHASES :]
+
+
+@inline
+def filter_line(fine: np.ndarray, bins: np.ndarray, taps: np.ndarray, view: np.ndarray) -> None:
+    """Turn a fine line, in order, into its view."""
+    for b in range(len(view)):
+        first, near, far = locate(bins, b, fine)
+        if 0 <= first < len(fine) - len(taps):
+            window, total = fine[first:], fine.dtype.type(0)
+            for k in range(len(taps)):
+                total += taps[k] * (near * window[k] + far * window[k + 1])
+            view[b] = total
 
 
 @fast_kernel
@@ -133,7 +151,7 @@ def _project_views(
     for v in range(start, stop):
         line[:] = 0
         for i in range(image.shape[0]):
-            first, near, far = _locate(rows[v], i, image)
+            first, near, far = locate(rows[v], i, image)
             row, left, right = image[i], _comb(line, first), _comb(line, first + 1)
             for j in range(len(row)):
                 left[j] += near * row[j]
@@ -141,13 +159,7 @@ def _project_views(
         for j in range(width):
             for phase in range(PHASES):
                 fine[j * PHASES + phase] = line[phase, j]
-        for b in range(sinogram.shape[1]):
-            first, near, far = _locate(bins[v], b, image)
-            if 0 <= first < len(fine) - taps.shape[1]:
-                window, total = fine[first:], image.dtype.type(0)
-                for k in range(taps.shape[1]):
-                    total += taps[v, k] * (near * window[k] + far * window[k + 1])
-                sinogram[views[v], b] = total
+        filter_line(fine, bins[v], taps[v], sinogram[views[v]])
 
 
 @fast_kernel
@@ -167,7 +179,7 @@ def _spread_views(
         for k in range(taps.shape[1]):
             padded[k + 1] = taps[v, k]
         for b in range(sinogram.shape[1]):
-            first, near, far = _locate(bins[v], b, lines)
+            first, near, far = locate(bins[v], b, lines)
             if 0 <= first < len(fine) - taps.shape[1]:
                 window, value = fine[first:], sinogram[views[v], b]
                 for k in range(taps.shape[1] + 1):
@@ -184,7 +196,7 @@ def _gather_rows(
     for top in range(start, stop, _ROWS_PER_BLOCK):
         for v in range(len(lines)):
             for i in range(top, min(top + _ROWS_PER_BLOCK, stop)):
-                first, near, far = _locate(rows[v], i, image)
+                first, near, far = locate(rows[v], i, image)
                 row, left, right = image[i], _comb(lines[v], first), _comb(lines[v], first + 1)
                 for j in range(len(row)):
                     row[j] += near * left[j] + far * right[j]
