@@ -1,12 +1,11 @@
 """Piecewise-constant test images with values from 0 to 1."""
 
 from collections.abc import Sequence
-from numbers import Integral
 
 import numpy as np
 
 from ipotts.phantoms._simulate import pixel_means
-from ipotts.runtime.checks import as_count
+from ipotts.runtime.checks import as_count, as_shape
 from ipotts.runtime.memory import require_memory
 
 # Contrast in tenths (whole numbers, so that sums are exact), half-axes, centre, tilt in degrees.
@@ -72,10 +71,8 @@ def random_shapes(
     sizes = tuple(shape) if isinstance(shape, Sequence) else (shape, shape)
     if len(sizes) not in (2, 3):
         raise ValueError(f"shape must have 2 or 3 sizes, got {shape!r}")
-    if not isinstance(n_shapes, Integral) or n_shapes < 0:
-        raise ValueError(f"n_shapes must be a whole number, 0 or more, got {n_shapes!r}")
-    if channels is not None and (not isinstance(channels, Integral) or channels < 1):
-        raise ValueError(f"channels must be a positive whole number or None, got {channels!r}")
+    n_shapes = as_count(n_shapes, "n_shapes", least=0)
+    channels = None if channels is None else as_count(channels, "channels")
     grid = _grid(sizes, oversample, channels or 1)
     sizes = tuple(axis.size for axis in grid)
     ndim = len(sizes)
@@ -114,9 +111,8 @@ def _random_outline(
 
 def _grid(sizes: tuple[int, ...], oversample: int, channels: int = 1) -> tuple[np.ndarray, ...]:
     """Open coordinate arrays of the samples, with every axis spanning -1 to 1."""
-    if not all(isinstance(size, Integral) and size >= 1 for size in sizes):
-        raise ValueError(f"a phantom's sizes must be positive whole numbers, got {sizes!r}")
-    sizes = tuple(as_count(oversample, "oversample") * int(size) for size in sizes)
+    factor = as_count(oversample, "oversample")
+    sizes = tuple(factor * size for size in as_shape(sizes, "a phantom's sizes"))
     pixels = float(np.prod(sizes, dtype=float))
     require_memory(8 * pixels * (channels + _WORKING_COPIES), f"a phantom of shape {sizes}")
     centres = [(2 * np.arange(size) + 1 - size) / size for size in sizes]

@@ -40,8 +40,7 @@ def simulate(
         raise TypeError(
             f"simulate takes a Radon, FanBeam, ConeBeam, Blur or Identity, got {operator!r}"
         )
-    if as_number(noise, "noise") < 0:
-        raise ValueError(f"noise must not be negative, got {noise}")
+    check_noise(noise)
     fine, shape = to_host(as_floats(scene, "scene")), operator.domain_shape
     factor = _fineness(fine.shape, shape)
     channels = np.moveaxis(fine.reshape(*fine.shape[: len(shape)], -1), -1, 0)
@@ -49,6 +48,12 @@ def simulate(
     data = np.stack([_measure(one, operator, factor) for one in channels], axis=-1)
     data += np.random.default_rng(seed).normal(0, noise, data.shape)
     return (truth, data) if fine.ndim > len(shape) else (truth[..., 0], data[..., 0])
+
+
+def check_noise(noise: float) -> None:
+    """Refuse what cannot be a standard deviation."""
+    if as_number(noise, "noise") < 0:
+        raise ValueError(f"noise must not be negative, got {noise}")
 
 
 def pixel_means(scene: np.ndarray, factor: int) -> np.ndarray:

@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ipotts.operators import ConeBeam
-from ipotts.runtime.checks import Shape, as_count, as_number
+from ipotts.phantoms._simulate import check_noise
+from ipotts.runtime.checks import Shape, as_count
 from ipotts.runtime.memory import require_memory
 
 # As shares of the volume's width: the ball's radius, those of its pores, and its thinnest wall.
@@ -62,8 +63,7 @@ def simulate_spheres(
     table = np.array(spheres, dtype=float, ndmin=2)
     if table.shape[1:] != (5,) or not np.isfinite(table).all() or (table[:, 3] <= 0).any():
         raise ValueError("each sphere needs a slice, row, column, positive radius and value")
-    if as_number(noise, "noise") < 0:
-        raise ValueError(f"noise must not be negative, got {noise}")
+    check_noise(noise)
     sizes = [np.prod(shape, dtype=float) for shape in (operator.domain_shape, operator.range_shape)]
     require_memory(32 * sum(sizes), f"simulating {operator!r}")
     data = _line_integrals(table, operator, as_count(rays, "rays"))
