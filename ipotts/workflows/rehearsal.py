@@ -20,8 +20,9 @@ from ipotts.operators import Identity
 from ipotts.refine.boundaries import move_boundaries
 from ipotts.refine.gram import local_gram
 from ipotts.refine.segmentation import Segmentation
+from ipotts.restore.fit import fit
 from ipotts.restore.scene import Measurement, Scene
-from ipotts.restore.settle import settle
+from ipotts.restore.slivers import dissolve_where_better, find_slivers
 from ipotts.runtime.jit import has_cache
 from ipotts.runtime.memory import memory_limit
 from ipotts.runtime.reporter import on_compile
@@ -68,9 +69,11 @@ def swap_pixels() -> None:
 
 
 def fit_between_pixels() -> None:
-    """The fit of a restoration."""
+    """The fit of a restoration, without the merges, which the run has reached by then."""
     found = _example()
-    settle(Scene.on_grid(found, found.problem, Measurement(found.problem), None), 0.1)
+    scene = Scene.on_grid(found, found.problem, Measurement(found.problem), None)
+    fit(scene.with_changes(softness=0.1), corner=0.5)
+    dissolve_where_better(scene, find_slivers(scene), lambda trial: trial)
 
 
 def _move(stencil: np.ndarray) -> None:

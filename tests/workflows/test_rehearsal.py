@@ -15,8 +15,9 @@ import sys, numpy as np, ipotts
 from ipotts.workflows.rehearsal import STAGES
 
 def signatures():
-    late = "refine.boundaries refine.swaps restore.band restore.bending restore.coverage"
-    values = [v for name in late.split() for v in vars(sys.modules["ipotts." + name]).values()]
+    late = ["refine.boundaries", "refine.swaps"]
+    late += ["restore.band", "restore.bending", "restore.coverage", "restore.slivers"]
+    values = [v for name in late for v in vars(sys.modules["ipotts." + name]).values()]
     return {(v.__name__, one) for v in values for one in getattr(v, "signatures", ())}
 
 for stage in STAGES["deblur"]:
