@@ -25,11 +25,14 @@ _NEEDED = {
 }
 IS_LEAN = all(hasattr(owner, name) for owner, names in _NEEDED.items() for name in names)
 
+_PLAIN = types.Number, types.Boolean, types.NoneType  # results that hold no counted reference
+_resolved: dict[Any, Any] = {}
+
 
 class _LeanLibrary(_Library):
-    """The LLVM code of one function. It becomes machine code only if Python can call it."""
+    """The LLVM code of one function. It becomes machine code only if it is a kernel's."""
 
-    _has_wrapper = False
+    is_kernel = False
     _is_helper = False  # stays so for code from the cache, which is not optimized again
 
     def add_ir_module(self, module: Any) -> None:
@@ -37,7 +40,6 @@ class _LeanLibrary(_Library):
             return
         for function in filter(_is_wrapper, module.functions):  # long, and run once in a call
             function.attributes.update(["noinline", "optnone"])
-            self._has_wrapper = True
         super().add_ir_module(module)
 
     def _optimize_functions(self, module: Any) -> None:
@@ -45,7 +47,7 @@ class _LeanLibrary(_Library):
             super()._optimize_functions(module)
 
     def _optimize_final_module(self) -> None:
-        self._is_helper = not self._has_wrapper
+        self._is_helper = not self.is_kernel
         if not self._is_helper:
             super()._optimize_final_module()
 
@@ -53,8 +55,8 @@ class _LeanLibrary(_Library):
         if not self._is_helper:
             super()._finalize_final_module()
             return
-        # Numba goes on to store the address of the function's environment in such a variable.
-        variables = [v for v in self._final_module.global_variables if "NumbaEnv" in v.name]
+        # Numba goes on to store the address of the function's environment in a common variable.
+        variables = self._final_module.global_variables
         text = "\n".join(str(v) for v in variables if v.linkage == binding.Linkage.common)
         self.codegen._add_module(binding.parse_assembly(f"{self.create_ir_module('')}\n{text}"))
         self._finalized = True
@@ -65,9 +67,6 @@ def _is_wrapper(function: Any) -> bool:
     return bool(function.name.startswith("_ZN7cpython"))
 
 
-_resolved: dict[Any, Any] = {}
-
-
 def _resolve(resolve: Any, func: Any, args: Any, kws: Any) -> Any:
     """The signature of a call. Numba would search for that of `i + 1` wherever it stands."""
     name = getattr(getattr(func, "typing_key", func), "__name__", None)
@@ -75,9 +74,7 @@ def _resolve(resolve: Any, func: Any, args: Any, kws: Any) -> Any:
         return resolve(func, args, kws)
     key = func, tuple(args)
     signature = _resolved.get(key) or resolve(func, args, kws)
-    if signature and isinstance(
-        signature.return_type, types.Number | types.Boolean | types.NoneType
-    ):
+    if signature and isinstance(signature.return_type, _PLAIN):
         _resolved[key] = signature
     return signature
 
@@ -88,7 +85,11 @@ class Compiler(_Compiler):
     def compile_extra(self, function: Any) -> Any:
         if not IS_LEAN:
             return super().compile_extra(function)
-        with _lean(self.state.targetctx.codegen(), self.state.typingctx):
+        state, generator = self.state, self.state.targetctx.codegen()
+        with _lean(generator, state.typingctx):
+            state.library = generator.create_library(function.__qualname__)
+            state.library.enable_object_caching()
+            state.library.is_kernel = not state.flags.no_cpython_wrapper
             return super().compile_extra(function)
 
 
