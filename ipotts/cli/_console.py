@@ -1,5 +1,7 @@
 """Run a workflow, and show what it says and finds."""
 
+import atexit
+import gc
 import json
 import math
 import sys
@@ -27,6 +29,7 @@ def execute(
     from ipotts.workflows.rehearsal import STAGES, rehearsing
     from ipotts.workflows.request import perform
 
+    atexit.register(gc.freeze)  # Python would search the compiler's remains for cycles as it ends
     context = click.get_current_context()
     options = {name: value for name, value in flags.items() if not _is_default(name, value)}
     as_json, console = options.pop("as_json", False), Console(options.pop("quiet", False))

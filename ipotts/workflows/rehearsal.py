@@ -31,7 +31,7 @@ from ipotts.stack.processes import local_mapper
 
 Stage = Callable[[], object]
 
-_LEAST_MEMORY = 2**31  # bytes; each process takes a fifth of this from the run
+_LEAST_MEMORY = 2**31  # bytes; with less, the run may need what these processes take
 
 
 @contextmanager
