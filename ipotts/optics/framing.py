@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage
-from scipy.interpolate import PchipInterpolator
 
 _CORE, _BODY = 0.3, 0.1  # of the peak: what places a PSF, and what gives it its shape
 _LEAST_PICTURE = 8  # pixels along an axis; a smaller array is cut so closely that it tells little
@@ -131,6 +130,8 @@ def _edges(size: int) -> np.ndarray:
 
 def _light_between(psf: np.ndarray, edges: np.ndarray, axis: int) -> np.ndarray:
     """The running sum is interpolated without overshoot, so that no light becomes negative."""
+    from scipy.interpolate import PchipInterpolator  # slow to import, and seldom needed
+
     own, sums = _edges(psf.shape[axis]), np.insert(np.cumsum(psf, axis), 0, 0, axis)
     with np.errstate(over="ignore"):
         return np.diff(PchipInterpolator(own, sums, axis)(edges.clip(own[0], own[-1])), axis=axis)

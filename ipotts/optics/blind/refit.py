@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy import fft, ndimage, optimize
+from scipy import fft, ndimage
 
 from ipotts.optics.framing import in_box
 from ipotts.optics.kinds import PIXEL_VARIANCE, Psf, deviations
@@ -76,8 +76,10 @@ class Evidence:
             softness = 0.0 if psf.kind == "gaussian" else float(numbers[-1])
             return Psf(psf.kind, tuple(numbers[: len(psf.numbers)].tolist()), softness)
 
+        from scipy.optimize import minimize  # slow to import
+
         start = start.clip(*np.transpose(limits))
-        best = optimize.minimize(
+        best = minimize(
             lambda numbers: self.misfit(with_numbers(numbers)),
             start,
             method="Nelder-Mead",

@@ -12,7 +12,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage, signal, special
+from scipy import fft, ndimage, special
 
 from ipotts.optics.kinds import PIXEL_VARIANCE, Psf
 
@@ -24,6 +24,7 @@ _OWN_SHARE = 0.85  # of a direction's mean excess, which is put down to the scen
 _FILLING = 0.02  # of the power around a zero of H, with which leakage and model errors fill it
 _SIZE_STEP = 1.025  # between the radii that are tried
 _SOFTEST = 1 / 6  # of the width of a disc or a streak; with more it would be a Gaussian
+_TAPER = 0.2  # of the image at each end; less leaks more power, and more wastes pixels
 _STEPS = 8  # of Gauss-Newton
 
 
@@ -138,10 +139,16 @@ class Spectrum:
 
 def _power(image: np.ndarray, waves: Sequence[np.ndarray]) -> np.ndarray:
     """Through the Laplacian, which keeps the strong slow waves from leaking into the faint ones."""
-    tapers = [signal.windows.tukey(n + 2, 0.4)[1:-1] for n in image.shape]
-    bends = reduce(np.multiply.outer, tapers) * ndimage.laplace(image, mode="nearest")
+    window = reduce(np.multiply.outer, map(_tukey_window, image.shape))
+    bends = window * ndimage.laplace(image, mode="nearest")
     gain = sum(2 - 2 * np.cos(2 * np.pi * wave) for wave in waves)
     return np.abs(fft.rfftn(bends)) ** 2 / np.maximum(gain, 1e-9) ** 2
+
+
+def _tukey_window(size: int) -> np.ndarray:
+    """SciPy has one, in a module that takes half a second to import."""
+    places = np.arange(1, size + 1) / (size + 1)
+    return np.sin(np.pi / 2 * (np.minimum(places, 1 - places) / _TAPER).clip(max=1)) ** 2
 
 
 def _sizes(least: float, most: float, step: float) -> np.ndarray:
