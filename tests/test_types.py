@@ -27,6 +27,8 @@ mean: float = float(blur.crop(result.image).mean())
 energy: float = ipotts.energy(result.image, image, result.gamma, operator=Radon((8, 8), range(8)))
 labelled = ipotts.convex.segment(image, 2, relaxation="grid", interaction=("truncated", 2))
 labelled.labels.max()
+ipotts.stack.shared_settings, ipotts.tomo("a.h5", bounds=(0, None)).notes
+ipotts.tomo("a.h5", slices=0, views="::6", center="auto").image
 """
 WRONG = [
     'ipotts.segment(image, method="multiplyer")',
@@ -45,6 +47,8 @@ WRONG = [
     'ipotts.convex.partition(image, 1.0, solver="maxflow")',
     'ipotts.convex.partition(image, 1.0, interaction="pots")',
     "labelled.labels.shpae",
+    'ipotts.tomo("a.h5", slices=0, views="::6", center="auto").imag',
+    'ipotts.deblur("a.png", "gaussian:2", boundary="mirror")',
 ]
 
 

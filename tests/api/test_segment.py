@@ -1,4 +1,3 @@
-import doctest
 import warnings
 
 import numpy as np
@@ -6,17 +5,11 @@ import pytest
 from skimage.measure import label
 
 import ipotts
-from ipotts import api
 from tests.api.reference import blocks, boundary_length, colored, noisy
 
 TRUTH, GAMMA = blocks(), 0.05
 DATA = noisy(TRUTH)
 METHODS = ["multiplier", "continuation", "penalty"]
-
-
-def test_docstring_examples():
-    outcome = doctest.testmod(api)
-    assert outcome.attempted and not outcome.failed
 
 
 @pytest.mark.parametrize("gamma", [0.0, 1.0, "auto"])

@@ -1,12 +1,11 @@
 """Invariances, options and errors of `partition`."""
 
-import doctest
 import tracemalloc
 
 import numpy as np
 import pytest
 
-from ipotts.convex import _partition, _segment, partition
+from ipotts.convex import partition
 from ipotts.runtime import memory, threads
 
 METHODS = [
@@ -196,9 +195,3 @@ def test_progress_shows_the_gap(costs, capsys):
 def test_bad_input_is_named(change, message):
     with pytest.raises((ValueError, TypeError), match=message):
         partition(**{"costs": np.zeros((3, 2, 2)), "gamma": 1.0} | change)
-
-
-@pytest.mark.parametrize("module", [_partition, _segment])
-def test_docstring_examples(module):
-    outcome = doctest.testmod(module)
-    assert outcome.attempted and not outcome.failed

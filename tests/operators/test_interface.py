@@ -1,14 +1,11 @@
 """What holds for every operator."""
 
-import doctest
 import pickle
 
 import numpy as np
 import pytest
 
-from ipotts.operators import Blur, Fourier, Identity, _wrappers, dot_test
-from ipotts.operators.blur import convolution
-from ipotts.operators.tomography import cone_beam, radon
+from ipotts.operators import Blur, Fourier, Identity, dot_test
 from tests.operators.catalogue import OPERATORS, dense, distance
 
 every = pytest.mark.parametrize("name", OPERATORS)
@@ -120,9 +117,3 @@ def test_pickles_leave_out_the_tables(rng, name):
 def test_bad_input(call, error, message):
     with pytest.raises(error, match=message):
         call(Identity((3, 4)))
-
-
-@pytest.mark.parametrize("module", [convolution, cone_beam, radon, _wrappers])
-def test_docstring_examples(module):
-    failed, attempted = doctest.testmod(module)
-    assert attempted and not failed

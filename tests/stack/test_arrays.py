@@ -29,10 +29,35 @@ def one_by_one(stack, operator=RADON, gamma=0.3, **options):
     return np.stack([ipotts.reconstruct(one, operator, gamma, **options).image for one in stack])
 
 
-def test_threads_processes_and_a_cluster_equal_single_calls(stack, tmp_path):
+@pytest.fixture(scope="module")
+def expected(stack):
+    return one_by_one(stack)
+
+
+@pytest.fixture(scope="module")
+def masked(stack):
+    missing = np.random.default_rng(0).random(stack.shape) < 0.1
+    return np.ma.MaskedArray(np.where(missing, np.float32(99), stack), missing)
+
+
+@pytest.fixture(scope="module")
+def expected_masked(masked):
+    return one_by_one(masked)
+
+
+@pytest.fixture(scope="module")
+def settings_masked(masked):
+    return shared_settings(masked, RADON)
+
+
+@pytest.fixture(scope="module")
+def settings(stack):
+    return shared_settings(stack, RADON)
+
+
+def test_threads_processes_and_a_cluster_equal_single_calls(stack, expected, tmp_path):
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file["stack"] = stack
-    expected = one_by_one(stack)
     lazy = ipotts.reconstruct_stack(io.open_array(tmp_path / "a.h5"), RADON, 0.3)
     for scheduler, workers in [("threads", 2), ("processes", 1)]:
         found = lazy.compute(scheduler=scheduler, num_workers=workers)
@@ -78,38 +103,35 @@ def test_channels_go_where_reconstruct_puts_them(rng, axis):
         np.testing.assert_array_equal(lazy.compute(), expected)
 
 
-def test_masks_and_weights_per_slice(stack, rng):
-    missing = rng.random(stack.shape) < 0.1
-    masked = np.ma.MaskedArray(np.where(missing, np.float32(99), stack), missing)
-    expected = one_by_one(masked)
-    np.testing.assert_array_equal(ipotts.reconstruct_stack(masked, RADON, 0.3), expected)
-    weighted = ipotts.reconstruct_stack(masked.data, RADON, 0.3, weights=1.0 - missing)
-    np.testing.assert_array_equal(weighted, expected)
+def test_masks_and_weights_per_slice(masked, expected_masked):
+    np.testing.assert_array_equal(ipotts.reconstruct_stack(masked, RADON, 0.3), expected_masked)
+    weighted = ipotts.reconstruct_stack(masked.data, RADON, 0.3, weights=1.0 - masked.mask)
+    np.testing.assert_array_equal(weighted, expected_masked)
 
 
 @pytest.mark.parametrize("chunks", [(3, 12, 24), (3, 5, 7), None])
-def test_every_slice_of_an_xarray_is_solved(stack, chunks):
+def test_every_slice_of_an_xarray_is_solved(
+    stack, expected, settings, masked, expected_masked, chunks
+):
     xarray = pytest.importorskip("xarray")
     values = dask.array.from_array(stack, chunks) if chunks else stack
     labelled = xarray.DataArray(values, dims=("row", "view", "bin"))
     for source in (labelled, labelled.variable):
         lazy = ipotts.reconstruct_stack(source, RADON, 0.3, weights=1 + 0 * source)
         assert lazy.chunks[0] == (1, 1, 1, 1)
-        np.testing.assert_array_equal(lazy.compute(), one_by_one(stack))
-    assert shared_settings(labelled, RADON) == shared_settings(stack, RADON)
-    gaps = ipotts.reconstruct_stack(labelled.where(labelled < 4), RADON, 0.3)
-    np.testing.assert_array_equal(gaps, one_by_one(np.ma.masked_greater_equal(stack, 4)))
+        np.testing.assert_array_equal(lazy.compute(), expected)
+    assert shared_settings(labelled, RADON) == settings
+    gaps = ipotts.reconstruct_stack(labelled.where(~masked.mask), RADON, 0.3)
+    np.testing.assert_array_equal(gaps, expected_masked)
 
 
 @pytest.mark.parametrize("chunks", [(1, 12, 24), (3, 5, 7), None])
-def test_masks_survive_dask_and_lists(stack, rng, chunks):
-    missing = rng.random(stack.shape) < 0.1
-    masked = np.ma.MaskedArray(np.where(missing, np.float32(99), stack), missing)
+def test_masks_survive_dask_and_lists(masked, expected_masked, settings_masked, chunks):
     source = list(masked)
     if chunks:
         source = dask.array.ma.masked_equal(dask.array.from_array(masked.data, chunks), 99)
-    np.testing.assert_array_equal(ipotts.reconstruct_stack(source, RADON, 0.3), one_by_one(masked))
-    assert shared_settings(source, RADON) == shared_settings(masked, RADON)
+    np.testing.assert_array_equal(ipotts.reconstruct_stack(source, RADON, 0.3), expected_masked)
+    assert shared_settings(source, RADON) == settings_masked
 
 
 def blas_threads():

@@ -1,9 +1,8 @@
-"""`tomo` and `deblur` take what their commands take, and a type checker knows it."""
+"""`tomo` and `deblur` take what their commands take."""
 
 import inspect
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,8 +10,6 @@ import pytest
 import ipotts
 from ipotts import io
 from ipotts.cli import main
-
-ROOT = Path(__file__).parents[2]
 
 
 def defaults(function):
@@ -53,18 +50,3 @@ def test_mistake_names_the_argument(options, error, cause):
 def test_packages_of_the_manual_need_no_import_of_their_own():
     code = "import ipotts as p; p.solvers.loop; p.solvers.consensus; p.stack.shared_settings"
     subprocess.run([sys.executable, "-c", code], check=True)
-
-
-def test_type_checker_sees_the_names_and_their_types():
-    pytest.importorskip("mypy")
-    Path("user.py").write_text(
-        "import ipotts\n"
-        "ipotts.reconstrct\n"
-        "ipotts.tomo('a.h5', slices=0, views='::6', center='auto').imag\n"
-        "ipotts.deblur('a.png', 'gaussian:2', boundary='mirror')\n"
-        "ipotts.stack.shared_settings, ipotts.tomo('a.h5', bounds=(0, None)).notes\n"
-    )
-    command = [sys.executable, "-m", "mypy", "--follow-imports=silent", Path("user.py").absolute()]
-    said = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
-    lines = {line.partition("user.py:")[2][0] for line in said.splitlines() if "error:" in line}
-    assert lines == {"2", "3", "4"}, said

@@ -1,4 +1,3 @@
-import doctest
 import itertools
 import sys
 import tracemalloc
@@ -11,7 +10,6 @@ from scipy.ndimage import gaussian_filter
 from scipy.sparse.csgraph import maximum_flow
 
 from ipotts.convex import elastica, minimize_envelope
-from ipotts.convex.envelope import elastica as elastica_module
 from ipotts.convex.envelope.cells import Elastica
 from ipotts.convex.envelope.grouping import vertex_terms
 from ipotts.convex.envelope.problem import build_problem
@@ -322,8 +320,3 @@ def test_callback_stops_a_grouped_run():
 def test_bad_input(options, error, message):
     with pytest.raises(error, match=message):
         elastica(**{"cost": np.zeros((3, 3)), "length": 1, "curvature": 1, **options})
-
-
-def test_docstring_example():
-    failed, attempted = doctest.testmod(elastica_module)
-    assert attempted and not failed

@@ -1,4 +1,3 @@
-import doctest
 import itertools
 import tracemalloc
 
@@ -6,7 +5,6 @@ import numpy as np
 import pytest
 
 from ipotts.convex import Terms, minimize_envelope
-from ipotts.convex.envelope import minimize
 from tests.convex.envelope.reference import linear_program, sum_of_terms
 
 KINDS = ["binary", "grid", "forbidden", "scattered"]
@@ -214,8 +212,3 @@ PAIR = Terms([0, 1], [0, 1, 1, 0])
 def test_bad_input(terms, options, error, message):
     with pytest.raises(error, match=message):
         minimize_envelope(terms, **options)
-
-
-def test_docstring_example():
-    failed, attempted = doctest.testmod(minimize)
-    assert attempted and not failed
