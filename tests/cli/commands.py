@@ -7,14 +7,17 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest.mock import patch
 
 from click.testing import CliRunner
 
 from ipotts.cli import main
+from ipotts.workflows.rehearsal import STAGES
 
 
 def invoke(line):
-    return CliRunner().invoke(main, shlex.split(line), catch_exceptions=False)
+    with patch.dict(STAGES, clear=True):  # the tests leave no spare core to compile on
+        return CliRunner().invoke(main, shlex.split(line), catch_exceptions=False)
 
 
 def succeed(line):
