@@ -10,6 +10,8 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 SCRIPT = """
+from importlib import metadata, resources
+
 import ipotts, operators
 from ipotts.operators import Blur
 
@@ -17,6 +19,12 @@ assert operators.MINE
 assert Blur(3, [1.0])([1, 2, 3]).round(6).tolist() == [1, 2, 3]
 for name in ipotts.__all__:
     getattr(ipotts, name)
+installed = metadata.distribution("ipotts")
+assert installed.version == ipotts.__version__
+(plugin,) = installed.entry_points.select(group="napari.manifest")
+package, _, name = plugin.value.partition(":")
+manifest = resources.files(package).joinpath(name).read_text()
+assert manifest.startswith(f"name: {plugin.name}\\n") and plugin.name == installed.name
 print(ipotts.__file__, ipotts.operators.__file__, sep="\\n")
 """
 

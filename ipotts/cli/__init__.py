@@ -13,6 +13,7 @@ from ipotts.cli.partition import partition
 from ipotts.cli.segment import segment
 from ipotts.cli.steps import steps
 from ipotts.cli.tomo import tomo
+from ipotts.cli.view import view
 
 __all__ = ["main"]
 
@@ -23,6 +24,7 @@ _COMMANDS = [
     segment,
     steps,
     tomo,
+    view,
 ]
 
 
