@@ -5,8 +5,6 @@ python volumes.py [--small] [--release FOLDER_OR_COMMIT] [stacks] [memory] [larg
 
 import argparse
 import os
-import subprocess
-import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -15,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import tifffile
 from _measure import peak_bytes, print_table, timed
+from _release import python, unpacked
 from scipy import fft
 
 import ipotts
@@ -37,15 +36,11 @@ print(time.perf_counter() - start, result.n_segments, image.min(), image.max())
 
 def released(release: str, stack: np.ndarray, psf: np.ndarray) -> list[float]:
     """Seconds, segments and extreme values of another version, given as a folder or a commit."""
-    with tempfile.TemporaryDirectory() as folder:
-        if not Path(release).is_dir():
-            root = Path(__file__).parents[2]
-            archive = subprocess.check_output(["git", "archive", release], cwd=root)
-            subprocess.run(["tar", "x", "-C", folder], input=archive, check=True)
-            release = folder
+    with unpacked(release) as source, tempfile.TemporaryDirectory() as folder:
         np.savez(f"{folder}/input.npz", stack, psf, SPACING)
-        command = [sys.executable, "-c", RELEASE, f"{folder}/input.npz"]
-        return [float(word) for word in subprocess.check_output(command, cwd=release).split()]
+        return [
+            float(word) for word in python(source, "-c", RELEASE, f"{folder}/input.npz").split()
+        ]
 
 
 def dapi(folder: Path, release: str | None) -> Iterator[list[str]]:
