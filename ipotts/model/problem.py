@@ -52,6 +52,10 @@ class Problem:
         return self.energy_unit / self.value_unit**2
 
     @property
+    def has_fixed_levels(self) -> bool:
+        return self.levels is not None and not self.levels_are_free
+
+    @property
     def is_scan(self) -> bool:
         """Whether the problem has a coarse form, as one channel through a projector has."""
         operator = self.system.operator

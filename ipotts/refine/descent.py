@@ -100,7 +100,7 @@ def merge_only(segmentation: Segmentation, guide: np.ndarray) -> Segmentation:
 def polish(segmentation: Segmentation) -> Segmentation:
     """Fit the values to the precision of the problem, which may be higher than they had."""
     problem = segmentation.problem
-    if problem.levels is not None and not problem.levels_are_free:
+    if problem.has_fixed_levels:
         return segmentation
     return refit(
         segmentation, local_gram(problem), _POLISH_STEPS, _POLISH_STALL * segmentation.misfit
@@ -109,7 +109,7 @@ def polish(segmentation: Segmentation) -> Segmentation:
 
 def _refitted(segmentation: Segmentation, gram: Gram, enough: float) -> Segmentation:
     problem = segmentation.problem
-    if problem.levels is not None and not problem.levels_are_free:
+    if problem.has_fixed_levels:
         return segmentation
     fitted = refit(segmentation, gram, _REFIT_STEPS, enough / 10)
     if fitted is not segmentation:

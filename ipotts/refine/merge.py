@@ -45,7 +45,7 @@ def merge(
     values, limits, mass = (
         segmentation.values.copy(),
         segmentation.limits.copy(),
-        masses(segmentation, gram),
+        masses(segmentation, gram).copy(),
     )
     pull = mass * values - segmentation.slopes
     segments = values, mass, pull, limits, problem.levels is not None

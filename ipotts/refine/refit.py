@@ -9,9 +9,10 @@ from ipotts.runtime.sums import dot
 
 def masses(segmentation: Segmentation, gram: Gram) -> np.ndarray:
     """How much misfit a unit change of each label's value adds, about, (K, C)."""
-    problem = segmentation.problem
-    diagonal = segmentation.sums(problem.system.sensitivity.values)
-    return label_masses(gram, segmentation.labels, diagonal)
+    if segmentation.masses is None:
+        diagonal = segmentation.sums(segmentation.problem.system.sensitivity.values)
+        segmentation.masses = label_masses(gram, segmentation.labels, diagonal)
+    return segmentation.masses
 
 
 def refit(segmentation: Segmentation, gram: Gram, steps: int, enough: float) -> Segmentation:

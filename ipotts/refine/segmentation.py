@@ -22,11 +22,13 @@ class Segmentation:
     def __init__(self, problem: Problem, labels: np.ndarray, values: np.ndarray) -> None:
         self.problem, self.labels = problem, labels
         self.values = np.ascontiguousarray(values, np.float64)
+        self.masses: np.ndarray | None = None  # kept for `refit.masses`
 
     def with_values(self, values: np.ndarray) -> "Segmentation":
         """The same labels with other values."""
         other = Segmentation(self.problem, self.labels, values)
         other.jumps, other._shortcut = self.jumps, self._shortcut
+        other.masses = self.masses
         return other
 
     def release(self) -> None:

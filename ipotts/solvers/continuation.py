@@ -11,7 +11,6 @@ from ipotts.solvers.loop import WARM_COUPLING, Method, Round
 from ipotts.solvers.surrogate import Coupling, Surrogate, check_coupling
 
 _GROWTH = {"fast": 1.2, "normal": 1.07, "high": 1.02}
-_MOMENTUM = 0.9
 # The first ρ is in units of gamma. A smaller one only adds steps in which the copies stay apart.
 FIRST_COUPLING = 0.1
 # The copies agree once their root mean square distance is this share of the image's range.
@@ -39,7 +38,7 @@ class Continuation(Method):
             as_number(self.growth, "growth", above=1)
 
     def _rounds(self, problem: Problem, start: Array, effort: str, warm: bool) -> Iterator[Round]:
-        surrogate = Surrogate(problem, start, self.coupling, _MOMENTUM)
+        surrogate = Surrogate(problem, start, self.coupling)
         rho, share = FIRST_COUPLING * WARM_COUPLING**warm * problem.gamma, 0.0
         while share < 1:
             for _ in range(self.steps):

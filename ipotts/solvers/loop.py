@@ -52,6 +52,11 @@ class Monitor:
     callback: Callable[[int, np.ndarray], bool] | None = None  # takes the iteration and the image
     report: Callable[[float, str], None] = field(default=lambda share, status: None)
 
+    @property
+    def is_watched(self) -> bool:
+        """Whether the user sees the rounds, or may cut them short."""
+        return self.callback is not None or self.max_iter is not None
+
     def stage(self, first: float, last: float) -> "Monitor":
         """The monitor of the part of the work between two shares of it."""
         return replace(

@@ -20,7 +20,6 @@ _STALL = {"fast": 1e-3, "normal": 1e-4, "high": 1e-5}
 _MOST_STEPS = {"fast": 10, "normal": 40, "high": 200}
 _MOST_FIXED_STEPS = 2000
 _GROWTH = 2.0
-_MOMENTUM = 0.9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +49,7 @@ class Penalty(Method):
     def _rounds(self, problem: Problem, start: Array, effort: str, warm: bool) -> Iterator[Round]:
         start = start.astype(np.float64)  # single precision would blur the descent
         problem = problem.moved(start)
-        surrogate = Surrogate(problem, start, self.coupling, _MOMENTUM)
+        surrogate = Surrogate(problem, start, self.coupling)
         epsilon = AGREEMENT * math.sqrt(start.size)
         epsilon = epsilon if self.epsilon is None else self.epsilon / problem.value_unit
         rho, fixed = self._first_rho(problem, surrogate, epsilon), self.rho != "auto"

@@ -68,8 +68,7 @@ def find_gamma_and_solve(plan: Plan, solver: Solver, monitor: Monitor) -> Soluti
         gamma = solver.choose_gamma(monitor.stage(0, 0.5).trial("choosing gamma"))
         return solver.solve(gamma, monitor.stage(0.5, 1))
     closest = _match_count(solver, plan.n_segments, monitor.trial("counting segments"))
-    watched = monitor.callback is not None or monitor.max_iter is not None
-    return solver.solve(closest.gamma, monitor) if watched else closest
+    return solver.solve(closest.gamma, monitor) if monitor.is_watched else closest
 
 
 def _match_count(solver: Solver, wanted: int, monitor: Monitor) -> Solution:

@@ -80,8 +80,7 @@ class ReweightedSolver:
                 break
             solver = self.solver_for(self._factors(self.predict(solution.image)), solution.image)
         assert best is not None
-        is_watched = monitor.callback is not None or monitor.max_iter is not None
-        return self._refitted(best[2].solve(gamma, monitor)) if is_watched else best[1]
+        return self._refitted(best[2].solve(gamma, monitor)) if monitor.is_watched else best[1]
 
     @cached_property
     def _first(self) -> Solver:

@@ -18,6 +18,7 @@ Coupling = Literal["full", "cyclic"]
 COUPLINGS = get_args(Coupling)
 # Below this ρ, in units of gamma, copies may agree only because they have not yet left the start.
 _FIRM_COUPLING = 100.0
+_MOMENTUM = 0.9  # more runs ahead faster, and is undone more often
 _RIGID_COUPLING = 1e16  # beyond this, rounding keeps the copies from getting any closer
 
 
@@ -37,8 +38,8 @@ class Surrogate:
     never raises P_ρ. Momentum is kept only for as long as it does not either.
     """
 
-    def __init__(self, problem: Problem, start: Array, coupling: str, momentum: float) -> None:
-        self._problem, self._momentum = problem, momentum
+    def __init__(self, problem: Problem, start: Array, coupling: str) -> None:
+        self._problem = problem
         self._prox = Prox(problem, is_exact=True)  # or P_ρ could rise
         count = len(self._prox)
         self._pairs = list(combinations(range(count), 2))
@@ -81,9 +82,9 @@ class Surrogate:
     def step(self, rho: float) -> None:
         """Lower P_ρ."""
         before, origin = self.objective(rho), (self.copies, self._residuals)
-        ahead = [a + self._momentum * (a - b) for a, b in zip(origin, self._previous, strict=True)]
+        ahead = [a + _MOMENTUM * (a - b) for a, b in zip(origin, self._previous, strict=True)]
         self._step_from(ahead[0], ahead[1], rho)
-        if self._momentum and self.objective(rho) > before:
+        if self.objective(rho) > before:
             self._step_from(*origin, rho)
         self._previous = origin
 

@@ -113,7 +113,7 @@ def test_a_step_never_raises_the_penalized_objective(kind, coupling):
     _, operator, data = simulate(kind, NOISES[kind], 20)
     gamma, rho = 10 * NOISES[kind] ** 2, 0.3 * operator.norm() ** 2
     problem = problem_of(data, operator, gamma)
-    surrogate = Surrogate(problem, problem.zeros(), coupling, momentum=0.9)
+    surrogate = Surrogate(problem, problem.zeros(), coupling)
     pairs = (
         list(combinations(range(4), 2)) if coupling == "full" else [(0, 1), (1, 2), (2, 3), (3, 0)]
     )
