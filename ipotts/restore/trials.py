@@ -90,7 +90,9 @@ class Trials:
             if rung > 1 and tried and scene.variance > _STALLED * tried[-1].scene.variance:
                 break
             mean = self._score([*(one.scene for one in tried[1 - AVERAGED :]), scene])
-            if len(tried) > 1 and tried[-1].mean.is_as_good_as(mean):
+            # Where flat regions suit, the error stays level until fainter ones come within reach.
+            is_suited = mean.error < _FAR_BETTER * self.convex_score.error
+            if len(tried) > 1 and not is_suited and tried[-1].mean.is_as_good_as(mean):
                 break
             tried, rung = [*tried[1 - AVERAGED :], _Rung(rung, scene, own, mean)], rung + 1
         best = min(one.own.error for one in tried)

@@ -7,7 +7,7 @@ from skimage import data as photographs
 
 import ipotts
 from ipotts.operators import Blur, Downsample, Fourier, Identity, Mask, Radon, as_operator
-from ipotts.phantoms import random_shapes, simulate
+from ipotts.phantoms import random_shapes, shepp_logan, simulate
 from tests.restore.scenes import FINE, balls, best_tv, coarse, noisy, psnr
 
 SIZE = 72
@@ -152,3 +152,12 @@ def test_teeth_along_soft_edges_do_not_pass_for_whole_pixels():
     result = ipotts.reconstruct(data, blur, restore=True)
     assert result.depths is not None
     assert psnr(result.restored, truth) > best_tv(data, blur, truth, 0.04) - 0.3
+
+
+def test_faint_small_regions_are_found_beyond_gammas_that_gain_nothing():
+    operator = Radon((256, 256), np.arange(25) * 7.2)
+    truth, data = simulate(shepp_logan(1024).astype(np.float32), operator)
+    data += np.random.default_rng(2).normal(0, 0.005 * data.max(), data.shape)
+    result = ipotts.reconstruct(data, operator, restore=True, bounds=(0, None))
+    disc = np.s_[139:143, 126:130]  # the lower of the head's two small discs, 0.3 in 0.2
+    assert result.image[disc].mean() == pytest.approx(truth[disc].mean(), abs=0.04)
