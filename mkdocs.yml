@@ -10,6 +10,7 @@ nav:
       - tutorial-scan.md
       - tutorial-image.md
       - troubleshooting.md
+      - viewer.md
       - gallery.md
   - Scans:
       - scans.md
