@@ -149,6 +149,14 @@ class Operator(ABC):
         """
         return None
 
+    def _of_views(self, views: np.ndarray) -> "Operator | None":
+        """The operator of these entries along the data's first axis, or None if it has no such."""
+        return None
+
+    def _view_stride(self) -> int:
+        """One in so many of those entries still resolves the image."""
+        return 1
+
     def _cropped(self, window: Window) -> tuple["Operator", Window, Window] | None:
         """The operator of the data in about `window` alone, with its windows of image and data.
 

@@ -110,6 +110,14 @@ class Problem:
         grid = Grid(operator.domain_shape, self.grid.neighborhood)
         return replace(self, system=system, data=data, grid=grid, gamma=gamma, bounds=bounds)
 
+    def of_views(self, views: np.ndarray) -> Self | None:
+        """With only these views of a scan, or None if the operator has no such form."""
+        if (operator := self.system.operator._of_views(views)) is None:
+            return None
+        weights = None if self.system.weights is None else self.system.weights.take(views, 1)
+        system = self.system.for_part(operator, weights)
+        return replace(self, system=system, data=self.data.take(views, 1))
+
     def moved(self, like: Array) -> Self:
         """A copy in the precision and the memory of `like`."""
         real = np.finfo(like.dtype).dtype

@@ -33,11 +33,14 @@ class Score(NamedTuple):
 class Holdout:
     """Two independent parts of a problem's data.
 
+    If it `drops_views`, rather than giving them weight 0, a trial takes half the steps. That serves
+    a dense scan; from few views, such trials are unfinished and choose too large a weight.
+
     Attributes:
         training: The problem that trials solve.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, drops_views: bool = False) -> None:
         system, self._scale = problem.system, 1.0
         weights = (
             np.ones((1, *problem.data.shape[1:])) if system.weights is None else system.weights
@@ -50,6 +53,8 @@ class Holdout:
             self.training = problem.with_changes(data=problem.data + _SPLIT * noise)
             self._judge = problem.with_changes(data=problem.data - noise / _SPLIT)
             self._scale = 1 / (1 + _SPLIT**-2)  # so that errors are near the variance of the noise
+        elif drops_views and (some := _without_views(problem, left_out, kept)):
+            self.training = some
         else:
             data = problem.data * ~left_out
             self.training = problem.with_changes(system=system.reweighted(kept), data=data)
@@ -70,6 +75,13 @@ class Holdout:
         operator, pairs = self._judge.system.operator, (self._judge.residual(seen), self._judged)
         misses = np.stack([operator._without_offsets(*pair) for pair in zip(*pairs, strict=True)])
         return misses[self._judged]
+
+
+def _without_views(problem: Problem, left_out: np.ndarray, kept: np.ndarray) -> Problem | None:
+    """None unless what is left out are whole views, which the operator can drop."""
+    others = tuple(axis for axis in range(left_out.ndim) if axis != 1)
+    views = left_out.any(axis=others)
+    return None if kept[:, views].any() else problem.of_views(np.flatnonzero(~views))
 
 
 def _like_the_noise(problem: Problem, weights: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""A typical part of a large image, on which trials cost the same whatever the image's size."""
+"""A typical part of a large image, or some of a scan's views, on which trials cost less."""
 
 from dataclasses import replace
 from itertools import product
@@ -18,11 +18,15 @@ _MEASUREMENTS = 100_000  # of a channel; fewer judge less surely, and show less 
 
 
 class Part(NamedTuple):
-    """`problem` is that of the pixels of the whole `shape` that lie in `window`."""
+    """`problem` is that of the pixels of the whole `shape` that lie in `window`.
+
+    It has a `share` of the measurements that see those.
+    """
 
     problem: Problem
     shape: tuple[int, ...]
     window: Window
+    share: float = 1.0
 
     def of_image(self, image: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(image[:, *self.window])
@@ -36,7 +40,11 @@ class Part(NamedTuple):
     def of_scene(self, scene: Scene, problem: Problem) -> Scene:
         """`scene` as a candidate for the part, which is measured as in `problem`."""
         own = scene.problem.with_changes(
-            system=problem.system, data=problem.data, grid=problem.grid, bounds=problem.bounds
+            system=problem.system,
+            data=problem.data,
+            grid=problem.grid,
+            bounds=problem.bounds,
+            gamma=self.share * scene.problem.gamma,
         )
         labels, depths = (
             one.reshape(self.shape)[self.window].ravel() for one in (scene.labels, scene.depths)
@@ -74,6 +82,17 @@ def typical_part(problem: Problem, rough: np.ndarray) -> Part:
         bounds=bounds,
     )
     return Part(own, shape, window)
+
+
+def with_fewer_views(part: Part) -> Part:
+    """Every few views of a dense scan. Any other part stays as it is."""
+    problem, weights = part.problem, part.problem.system.weights
+    count, stride = problem.data.shape[1], problem.system.operator._view_stride()
+    views = np.arange((count - 1) % stride // 2, count, stride)
+    if stride == 1 or (weights is not None and 2 * weights[:, views].mean() < weights.mean()):
+        return part  # such weights have already chosen other views
+    own = problem.of_views(views)
+    return part if own is None else part._replace(problem=own, share=len(views) / count)
 
 
 def _typical_tile(smooth: np.ndarray) -> Window:

@@ -13,6 +13,7 @@ from ipotts.restore.deliver import deliver
 from ipotts.restore.detail import Detail, Flat, first_weight, weight_for_variance
 from ipotts.restore.ladder import RUNG, Ladder
 from ipotts.restore.options import Choices, Options
+from ipotts.restore.part import typical_part, with_fewer_views
 from ipotts.restore.scene import Scene
 from ipotts.restore.settle import leans_to_the_grid, on_grid_if_better
 from ipotts.restore.shading import Shading
@@ -43,6 +44,7 @@ class RestoringSolver:
         self._has_levels = self._problem.levels is not None or solver.plan.n_levels is not None
         # In a volume, a ladder of scenes and the trials for it would take ten times as long.
         self._is_brief = len(spacing) == 3 and solver.plan.effort != "high"
+        self._is_lone = self._has_levels or self._is_brief  # one scene, and no ladder of them
         black = scaling.image_in(np.zeros_like(scaling.offset))
         self._shading = Shading.even(self._problem.grid.shape, black) if options.shading else None
 
@@ -63,7 +65,7 @@ class RestoringSolver:
 
     def solve(self, gamma: float, monitor: Monitor) -> Solution:
         scaled, ladder = self._scaled(gamma), Ladder(self._problem, self._shading)
-        if self._shading is not None or not (self._has_levels or self._is_brief):
+        if self._shading is not None or not self._is_lone:
             ladder.descend(RUNG * scaled, self._from_start)
         outcomes: list[Outcome] = []
 
@@ -90,7 +92,7 @@ class RestoringSolver:
             return finish(None)
         choices = self._choices(scene, ladder.is_coarse, monitor.stage(0, 0.7))
         monitor.report(0.7, "restoring")
-        is_alone = self._has_levels or scene.is_on_grid or self._is_brief
+        is_alone = self._is_lone or scene.is_on_grid
         for rung in range(0 if is_alone else choices.finer_scenes):
             ladder.descend(scene.problem.gamma / RUNG ** (rung + 1), self._from_start)
         scenes = [scene] if is_alone else ladder.scenes[-2 - choices.finer_scenes :]
@@ -107,7 +109,7 @@ class RestoringSolver:
             self._spacing,
             flat if share == 1 else self._start + share * (flat - self._start),
         )
-        rounds = _NEAR_ROUNDS if self._is_brief and share == 1 else _FINAL_ROUNDS
+        rounds = _NEAR_ROUNDS if self._is_lone and share == 1 else _FINAL_ROUNDS
         return detail.guided(choices.detail_weight, rounds, flat, share)
 
     def _choices(self, scene: Scene, is_coarse: bool, monitor: Monitor) -> Choices:
@@ -136,7 +138,11 @@ class RestoringSolver:
 
     @cached_property
     def _trials(self) -> Trials:
-        return Trials(self._problem, self._solver.scaling.rough, self._spacing, self._is_brief)
+        rough = self._solver.scaling.rough
+        part = typical_part(self._problem, rough)
+        if self._has_levels and self._shading is None:  # they only judge the scene, and seek none
+            part = with_fewer_views(part)
+        return Trials(part, rough, self._spacing, self._is_brief)
 
     @cached_property
     def _start(self) -> np.ndarray:

@@ -12,7 +12,7 @@ from ipotts.restore.detail import Detail, Flat, first_weight
 from ipotts.restore.holdout import Holdout, Score
 from ipotts.restore.ladder import AVERAGED, RUNG, Ladder
 from ipotts.restore.options import Choices
-from ipotts.restore.part import typical_part
+from ipotts.restore.part import Part
 from ipotts.restore.scene import Scene
 from ipotts.restore.settle import readjust
 from ipotts.restore.shading import Shading
@@ -43,17 +43,15 @@ class _Rung(NamedTuple):
 
 
 class Trials:
-    """For a scaled problem. `rough` is a least-squares image, and `spacing` has the voxel sizes.
+    """For a part of a scaled problem.
 
+    `rough` is a least-squares image, and `spacing` has the voxel sizes.
     Trials that are `is_brief` offer only `convex_score`, `convex_choices` and `blend`.
     """
 
-    def __init__(
-        self, problem: Problem, rough: np.ndarray, spacing: np.ndarray, is_brief: bool
-    ) -> None:
-        self._part = typical_part(problem, rough)
-        problem, rough = self._part.problem, self._part.of_image(rough)
-        self._holdout = Holdout(problem)
+    def __init__(self, part: Part, rough: np.ndarray, spacing: np.ndarray, is_brief: bool) -> None:
+        self._part, problem, rough = part, part.problem, part.of_image(rough)
+        self._holdout = Holdout(problem, drops_views=part.share < 1)
         self._detail = Detail(self._holdout.training, spacing, rough)
         weight = first_weight(problem, rough)
         self._detail(weight, _FIRST_ROUNDS)
@@ -113,7 +111,7 @@ class Trials:
 
     def convex_choices(self) -> Choices:
         """Those of the best restoration by total variation alone."""
-        return Choices(self._weight, 0.0, 0)
+        return self._for_all_data(self._weight, 0.0)
 
     def blend(self, scene: Scene) -> Choices:
         """Choices without further trials: about the mix of `scene` and TV that predicts best.
@@ -123,7 +121,7 @@ class Trials:
         """
         seen = self._part.of_image(scene.as_seen(scene.covered))
         share = min(self._holdout.best_share(self._convex, seen) ** 2, scene.simplicity)
-        return Choices(self._weight, round(share * len(_SHARES)) / len(_SHARES), 0)
+        return self._for_all_data(self._weight, round(share * len(_SHARES)) / len(_SHARES))
 
     def choices(self) -> Choices:
         """The best detail for the scenes that were tried.
@@ -140,7 +138,7 @@ class Trials:
             self._detail.image = flat.image
             weight, score, _ = self._best_weight(weight, flat, 1.0, {})
             if score.error < _TRUST * self.convex_score.error:
-                return Choices(weight, 1.0, 0)
+                return self._for_all_data(weight, 1.0)
         tried: list[tuple[Choices, Score]] = []
         for share in _SHARES if is_suited else _SHARES[:0:-1]:
             self._detail.image = self._convex + share * (flat.image - self._convex)
@@ -149,12 +147,16 @@ class Trials:
             if tried and tried[-1][1].is_as_good_as(known[0][0], _SURE if is_suited else 0.0):
                 break
             weight, score, _ = self._best_weight(weight, flat, share, known)
-            tried.append((Choices(weight, share, self._finer), score))
+            tried.append((self._for_all_data(weight, share, self._finer), score))
         judged = tried[-1][1] if self._scenes[-1].is_simple else alone
         is_clear = is_suited or _CLEAR_GAIN * judged.error < self.convex_score.error
         best, score = tried[-1 if is_clear else 0]
         is_useful = is_suited or score.is_as_good_as(self.convex_score)
         return best if is_useful else self.convex_choices()
+
+    def _for_all_data(self, weight: float, share: float, finer: int = 0) -> Choices:
+        """The weight follows the noise that reaches a pixel, which grows as a root of the views."""
+        return Choices(weight / self._part.share**0.5, share, finer)
 
     def _score(self, scenes: Sequence[Scene]) -> Score:
         flat = Flat.of(scenes)

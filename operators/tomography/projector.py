@@ -26,6 +26,9 @@ _WIDEST_GAP = 4.0
 _SPECTRUM_FLOOR = 0.25
 # Two views are averaged if they are no further apart than this, in pixels at the image's edge.
 _CLOSE_VIEWS = 1.2
+# Thinning leaves views up to this far apart, in the same unit, and at least so many. Wider steps
+# leave streaks in a reconstruction by total variation, which trials compare with.
+_SPARSE_VIEWS, _FEWEST_VIEWS = 8.0, 40
 _NS_PER_PIXEL = 0.3
 _BYTES_PER_VALUE = 24  # of the image and the data, with the copies that a projection makes
 
@@ -225,6 +228,17 @@ class SliceProjector(Projector):
             cost = _NS_PER_PIXEL * len(self.angles) * math.prod(self.domain_shape[1:])
             for_ranges(apply, len(sources), cost=cost)
         return result
+
+    def _of_views(self, views: np.ndarray) -> Self:
+        some = copy.copy(self)
+        some.angles, some.range_shape = self.angles[views], (len(views), *self.range_shape[1:])
+        return some
+
+    def _view_stride(self) -> int:
+        gap = np.deg2rad(np.abs(np.diff(self.angles))).max(initial=0) * max(self.domain_shape[-2:])
+        return max(
+            int(min(2 * _SPARSE_VIEWS / (gap or np.inf), len(self.angles) / _FEWEST_VIEWS)), 1
+        )
 
     def _outline(self, data: np.ndarray) -> np.ndarray | None:
         if data.ndim > 2 or (edges := shadow_edges(data)) is None:

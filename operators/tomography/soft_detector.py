@@ -72,6 +72,13 @@ class SoftDetector(Operator):
             return None
         return SoftDetector(found[0], self.blur / 2), found[1]
 
+    def _of_views(self, views: np.ndarray) -> Operator | None:
+        some = self.projector._of_views(views)
+        return SoftDetector(some, self.blur) if isinstance(some, Projector) else None
+
+    def _view_stride(self) -> int:
+        return self.projector._view_stride()
+
     def _outline(self, data: np.ndarray) -> np.ndarray | None:
         return self.projector._outline(data)
 
