@@ -161,7 +161,7 @@ class RestoringSolver:
         is_default = plan.method == Multiplier() and plan.refine and self._solver.init is None
         if self._is_brief and is_default and not self._has_levels:
             return self._split_and_merge(self._start, problem, monitor)
-        return self._solver.minimize(problem, monitor, self._is_brief)
+        return self._solver.minimize(problem, monitor, is_fitted=True)
 
     def _from_start(self, problem: Problem) -> Segmentation:
         return self._minimize_quickly(self._start, problem)

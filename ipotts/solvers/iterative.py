@@ -44,7 +44,7 @@ class IterativeSolver:
         problem, start = self._started(self.scaled(guess * unit), monitor)
         if start.is_warm:
             rounded = start.rounded(problem)
-            return choice.for_levels(rounded, refine(rounded, "fast", monitor.report)) * unit
+            return choice.for_levels(rounded, refine(rounded, "brief", monitor.report)) * unit
 
         def residual_at(gamma: float) -> np.ndarray:
             problem = start.restrict(self.scaled(gamma * unit))
@@ -57,12 +57,17 @@ class IterativeSolver:
         return self.deliver(segmentation, gamma, outcome, True)
 
     def minimize(
-        self, problem: Problem, monitor: Monitor, is_brief: bool = False
+        self, problem: Problem, monitor: Monitor, is_fitted: bool = False
     ) -> tuple[Segmentation, Outcome]:
-        """Follow the plan on a scaled problem. `is_brief` is for a result that will be fitted."""
+        """Follow the plan on a scaled problem.
+
+        If the result `is_fitted` afterwards, a volume or a warm start gets less effort by default.
+        """
         share = _START_SHARE if self._starter.is_costly else 0.0
         problem, start = self._started(problem, monitor.stage(0, share))
-        plan = self.plan._replace(effort="fast") if is_brief else self.plan
+        plan, may_hurry = self.plan, start.is_warm or len(problem.grid.shape) == 3
+        if is_fitted and may_hurry and plan.effort != "high":
+            plan = plan._replace(effort="fast")
         return self._minimize_from(problem, start, plan, monitor.stage(share, 1))
 
     def scaled(self, gamma: float) -> Problem:

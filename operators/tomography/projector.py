@@ -25,7 +25,7 @@ _WIDEST_GAP = 4.0
 # Frequencies that the pixel grid barely holds would otherwise be amplified without limit.
 _SPECTRUM_FLOOR = 0.25
 # Two views are averaged if they are no further apart than this, in pixels at the image's edge.
-_CLOSE_VIEWS = 1.2
+_CLOSE_VIEWS = 1.5
 # Thinning leaves views up to this far apart, in the same unit, and at least so many. Wider steps
 # leave streaks in a reconstruction by total variation, which trials compare with.
 _SPARSE_VIEWS, _FEWEST_VIEWS = 8.0, 40

@@ -21,7 +21,8 @@ from ipotts.solvers.start.wedge import Wedge
 _STEPS = {"fast": 240, "normal": 480, "high": 1500}  # of one trial
 _VOLUME_SHARE = 0.4  # of them, for a volume, whose coarsest grid has far more views for its width
 _FINER_PUSHES = 0.2, 0.6  # first and last: low enough for boundaries to slide off the coarse grid
-# Steps fall with this power of their cost, since a finer grid has less to mend.
+# Steps fall with this power of their cost, since a finer grid has less to mend. Where it has twice
+# the views, they fall by half, since those leave less open.
 _STEPS_EXPONENT = 0.6
 # Relative changes of the contrast that the search tries. A contrast 1 % off costs 1 % of the area.
 _STRIDES = 0.08, 0.04, 0.02, 0.01
@@ -60,7 +61,9 @@ def relax(
         return _continued(coarsest, guess, None, np.full(_SMOOTHING_STEPS, _FINER_PUSHES[1]))
     for done, finer in enumerate(problems):
         report(0.4 + 0.6 * done / len(problems), "finer grid")
-        steps, size = steps / (2 * finer.data.size / size) ** _STEPS_EXPONENT, finer.data.size
+        pixels = 2 ** len(finer.grid.shape)
+        views = 2 * finer.data.size / size / pixels
+        steps, size = steps / pixels**_STEPS_EXPONENT / max(views, 1), finer.data.size
         guess = guess._replace(
             image=enlarged(guess.image, finer.shape),
             room=None if guess.room is None else enlarged(guess.room, finer.shape),
