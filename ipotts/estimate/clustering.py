@@ -9,7 +9,7 @@ from ipotts.refine.segmentation import Segmentation
 # k-means only provides a start, so it runs on a sample. More restarts miss fewer small classes.
 _SAMPLE_SIZE = 20_000
 _RESTARTS = 4
-_ROUNDS_FROM_RANDOM, _ROUNDS_FROM_SPLIT = 15, 10  # of Lloyd's iteration
+_ROUNDS = 15  # of Lloyd's iteration
 
 
 def cluster_values(
@@ -33,18 +33,8 @@ def k_means(points: np.ndarray, count: int, held: np.ndarray | None = None) -> n
     if len(points) > _SAMPLE_SIZE:
         points = points[rng.choice(len(points), _SAMPLE_SIZE, replace=False)]
     starts = (_seeded(points, count, held, rng) for _ in range(_RESTARTS))
-    trials = [_lloyd(points, start, len(held), _ROUNDS_FROM_RANDOM) for start in starts]
+    trials = [_lloyd(points, start, len(held)) for start in starts]
     return _darkest_first(min(trials, key=lambda trial: trial[0])[1][len(held) :])
-
-
-def two_means(points: np.ndarray) -> np.ndarray:
-    """Two centres, darker first, from a split across the main axis of all the points."""
-    centred = points - points.mean(axis=0)
-    side = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -1] > 0
-    if side.all() or not side.any():
-        return points[[0, 0]]
-    halves = label_means(points, side.astype(int), points[[0, 0]])[0]
-    return _darkest_first(_lloyd(points, halves, 0, _ROUNDS_FROM_SPLIT)[1])
 
 
 def label_means(
@@ -76,15 +66,13 @@ def _seeded(
     return centres
 
 
-def _lloyd(
-    points: np.ndarray, centres: np.ndarray, n_held: int, rounds: int
-) -> tuple[float, np.ndarray]:
+def _lloyd(points: np.ndarray, centres: np.ndarray, n_held: int) -> tuple[float, np.ndarray]:
     """The misfit and the centres. The first `n_held` keep still, which SciPy's k-means lacks."""
     from scipy.cluster.vq import vq
 
     origin = points.mean(axis=0)  # SciPy's distances cancel at a large offset
     points, centres = np.ascontiguousarray(points - origin), centres - origin
-    for _ in range(rounds):
+    for _ in range(_ROUNDS):
         labels, distances = vq(points, centres)
         centres = label_means(points, np.where(labels < n_held, -1, labels), centres)[0]
     return float(np.sum(distances**2)), centres + origin

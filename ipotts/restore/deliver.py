@@ -11,9 +11,8 @@ from ipotts.restore.upsample import enlarge, finer_image, finer_labels
 from ipotts.solvers.plan import Restoration, Solution
 from ipotts.solvers.scaling import Scaling
 
-_TELLING_SHARE = (
-    0.5  # with less from the flat regions, the convex restoration does most of the work
-)
+# With less from the flat regions, the convex restoration does most of the work.
+_TELLING_SHARE = 0.5
 
 Restored = tuple[np.ndarray, Sequence[Scene], Choices]
 """The scaled image, the scenes whose mean guided it, and the choices that it was made with."""

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ipotts.model.system import Map
 from ipotts.runtime.sums import add_scaled, dot
 
-Map = Callable[[np.ndarray], np.ndarray]
 _MOST_BACKTRACKS = 4
 
 

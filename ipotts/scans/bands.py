@@ -19,14 +19,14 @@ _FAINT = 0.25  # of the clearest band's contrast; a fainter one barely meets the
 _RIPPLE, _HIGHEST_AIR = 0.01, 0.1
 
 
-class Band(NamedTuple):
+class RowBand(NamedTuple):
     """The mean of some neighbouring rows' line integrals, and the row in their middle."""
 
     row: float
     values: np.ndarray
 
     @classmethod
-    def of(cls, numbers: range, rows: Sequence[np.ndarray]) -> "Band":
+    def of(cls, numbers: range, rows: Sequence[np.ndarray]) -> "RowBand":
         """`rows` may have NaN."""
         mean = np.ma.filled(np.ma.masked_invalid(rows).mean(axis=0), np.nan)
         missing = np.isnan(mean)
@@ -48,23 +48,25 @@ def band_rows(n_rows: int) -> list[range]:
 
 
 class Bands:
-    """Attributes:
-    clearest, contrast: The band that shows the object best, and its contrast.
-    shadows: Those that show the object well, with air at 0.
+    """What a few bands of rows show of a cone-beam scan.
+
+    Attributes:
+        clearest, contrast: The band that shows the object best, and its contrast.
+        shadows: Those that show the object well, with air at 0.
     """
 
-    def __init__(self, bands: Sequence[Band], geometry: Geometry) -> None:
+    def __init__(self, bands: Sequence[RowBand], geometry: Geometry) -> None:
         self._bands, self._geometry = bands, geometry
         self.clearest = max(bands, key=lambda band: band.contrast)
         self.contrast = self.clearest.contrast
         self._airs = {band.row: find_air(band.values) for band in bands if self.is_clear(band)}
         self.shadows = {band.row: self._rays(band) for band in bands if band.row in self._airs}
 
-    def is_clear(self, band: Band) -> bool:
+    def is_clear(self, band: RowBand) -> bool:
         """Whether it shows enough of the object to calibrate by."""
         return band.contrast >= _FAINT * self.contrast
 
-    def is_air(self, band: Band) -> bool:
+    def is_air(self, band: RowBand) -> bool:
         """Whether it misses the object."""
         is_low = np.median(band.values) <= _HIGHEST_AIR * self.contrast + noise_of(band.values)
         return bool(is_low and band.contrast <= _RIPPLE * self.contrast)
@@ -94,7 +96,7 @@ class Bands:
         margins = np.sort(np.median(shadow_margins(rays.values), axis=1))[-(rays.open_ends or 2) :]
         return float(margins.min() / (2 * detector_ends(rays.values).shape[1]))
 
-    def _rays(self, band: Band) -> Rays:
+    def _rays(self, band: RowBand) -> Rays:
         air, ones = self._airs[band.row], np.ones(band.values.shape)
         values = band.values - (air.values(band.values.shape[1]) if air else 0)
         return Rays.of(values, ones, self._geometry, air.open_ends if air else 0)

@@ -23,6 +23,7 @@ _CLEAR_GAIN = 1.0  # of the misfit: what a centre must save in weak data to be b
 _PAIRED = 0.25  # of the views; if fewer have an opposite, one bad view could decide
 _GAIN, _CUT_GAIN = 3.0, 20.0  # of the first step; an image absorbs more of a cut object's error
 _FEW_VIEWS = 15  # with fewer, an object wider than the detector fits many centres
+_TURN_RANGE, _ARC_RANGE = 0.45, 0.25  # of the detector, on each side: where places are tried
 _MOST_PLAY = 0.1  # of the detector; a centre that can move further is not in the data
 
 
@@ -105,7 +106,7 @@ def _best_place(rays: Rays) -> float:
     middle = replace(rays.about((bins - 1) / 2), open_ends=min(rays.open_ends, 1))
     factor = middle.factor_for(_SEARCH_BINS)
     coarse = middle.binned(factor)
-    share = 0.45 if leverage(rays.geometry.angles) < NEARLY_FULL_TURN else 0.25
+    share = _TURN_RANGE if leverage(rays.geometry.angles) < NEARLY_FULL_TURN else _ARC_RANGE
     steps = int(share * coarse.geometry.n_detectors / _REACH)
     places = coarse.center + _REACH * np.arange(-steps, steps + 1)
     sketch = Sketch(coarse.about(places[0]), is_local=not rays.open_ends)

@@ -11,7 +11,7 @@ from ipotts.scans import align
 from ipotts.scans.arcs import THIRD_OF_TURN, leverage
 from ipotts.scans.center import center_of_centroids, find_center, refine_center
 from ipotts.scans.rays import Rays, noise_of
-from ipotts.scans.sketch import MOST_VIEWS, Drawing, Sketch
+from ipotts.scans.sketch import MOST_VIEWS, Sketch, SketchFit
 
 # Bins across the field of view: for errors of a bin or two, and for rival sets of angles.
 _FINE_BINS, _RIVAL_BINS = 200, 64
@@ -68,20 +68,22 @@ def contradiction(rays: Rays, is_aligned: bool = False) -> str | None:
     return None
 
 
-def is_far_better(rival: Drawing, given: Drawing) -> bool:
+def is_far_better(rival: SketchFit, given: SketchFit) -> bool:
     """Whether the geometry of `given` is clearly a mistake."""
     return _share(given, rival) < _CLEARLY_BETTER
 
 
-def _share(given: Drawing, rival: Drawing) -> float:
+def _share(given: SketchFit, rival: SketchFit) -> float:
     """A rival is credited only with misfit that it saves without a costlier image."""
     saved = min(given.misfit - rival.misfit, given.cost - rival.cost)
     return 1 - saved / (given.misfit or np.inf)
 
 
 class _Trial:
-    """Attributes:
-    excess: What `given` leaves beyond the noise, as a share of the sinogram's spread.
+    """A sketch of the given geometry, for rivals to be compared with.
+
+    Attributes:
+        excess: What `given` leaves beyond the noise, as a share of the sinogram's spread.
     """
 
     def __init__(self, rays: Rays, bins: int) -> None:
@@ -91,13 +93,13 @@ class _Trial:
         self.given = self.sketch.draw(self.rays)
         self.excess = self.excess_of(self.given)
 
-    def excess_of(self, drawing: Drawing) -> float:
+    def excess_of(self, drawing: SketchFit) -> float:
         values, weights = self.rays.values, self.rays.weights + 1e-12
         spread = np.average((values - np.average(values, weights=weights)) ** 2, weights=weights)
         noise = (_NOISY * self.rays.noise) ** 2 / weights[self.rays.weights > 0].mean()
         return float(np.sqrt(max(drawing.misfit - noise, 0) / (spread or np.inf)))
 
-    def share(self, rival: Drawing) -> float:
+    def share(self, rival: SketchFit) -> float:
         return _share(self.given, rival)
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ipotts.runtime.wording import counted
 from ipotts.scans import align, detector, stripes, zingers
 from ipotts.scans.air import Air, find_air
 from ipotts.scans.arcs import NEARLY_FULL_TURN, NEARLY_HALF_TURN, leverage
@@ -218,8 +219,3 @@ class Corrections:
                 f"{self.rays.center:g}; give `center` auto",
                 stacklevel=4,
             )
-
-
-def counted(count: int, thing: str) -> str:
-    """Such as "1 zinger" and "2 zingers"."""
-    return f"{count:,} {thing}{'s' * (count != 1)}"

@@ -19,9 +19,11 @@ _SPARE = 2.0  # bins beyond the shadow, for its faint edge
 
 
 class Domain(NamedTuple):
-    """Attributes:
-    size: The image's width in pixels, with an equal margin on all sides of the one asked for.
-    is_cut: Whether the object reaches beyond the field of view.
+    """The image to solve on.
+
+    Attributes:
+        size: The image's width in pixels, with an equal margin on all sides of the one asked for.
+        is_cut: Whether the object reaches beyond the field of view.
     """
 
     size: int

@@ -16,7 +16,7 @@ from ipotts.scans.sinogram import Sinogram
 from ipotts.scans.weights import Weighting, ray_weights
 
 
-class Frames(NamedTuple):
+class CorrectedFrames(NamedTuple):
     """Line integrals in single precision, their weights unless all are 1, and what was ignored."""
 
     values: np.ndarray
@@ -47,7 +47,7 @@ class FrameCorrections:
     zingers: bool = True
     stripes: bool = False
 
-    def __call__(self, rows: Sequence[Sinogram], numbers: range) -> Frames:
+    def __call__(self, rows: Sequence[Sinogram], numbers: range) -> CorrectedFrames:
         """`rows` have these `numbers` on the detector."""
         shape = len(self.offsets), len(rows), self.geometry.n_detectors
         values, weights = np.empty(shape, np.float32), np.empty(shape, np.float32)
@@ -70,7 +70,9 @@ class FrameCorrections:
                 )
                 values[:, k], weights[:, k] = moved.values, moved.weights
         values = linearized(values, self.hardening)
-        return Frames(values, None if (weights == 1).all() else weights, n_faulty, n_zingers)
+        return CorrectedFrames(
+            values, None if (weights == 1).all() else weights, n_faulty, n_zingers
+        )
 
     def of_views(self, views: slice) -> "FrameCorrections":
         """For a scan that keeps only these."""
@@ -95,7 +97,7 @@ class FrameCorrections:
             faulty |= detector.find_stuck(values + self.offsets[:, None])
         if self.dead_bins and not self.stripes:
             suspects = stripes.suspect_bins(values, self.geometry.angles)
-            faulty |= stripes.without_rings(suspects, values, self.geometry.center_in(number))
+            faulty |= stripes.without_rings(suspects, values, self.geometry._center_in(number))
         values = detector.fill(values, faulty)
         return values - stripes.find_stripes(values) if self.stripes else values, faulty
 

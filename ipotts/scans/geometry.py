@@ -63,20 +63,25 @@ class Geometry:
         return self.source_distance / self._focal_bins
 
     @property
-    def central_row(self) -> float:
+    def _central_row(self) -> float:
         """`center_row`, or the middle row."""
         return (self.n_rows - 1) / 2 if self.center_row is None else self.center_row
 
     @property
-    def aspect(self) -> float:
+    def _aspect(self) -> float:
         """The height of a row over the width of a bin."""
         return (self.row_spacing or self.detector_spacing) / self.detector_spacing
 
-    def center_in(self, row: float) -> float:
+    @property
+    def _central_bin(self) -> float:
+        """`center`, or the middle bin."""
+        return (self.n_detectors - 1) / 2 if self.center is None else self.center
+
+    def _center_in(self, row: float) -> float:
         """The bin onto which the axis projects in this row."""
-        center = (self.n_detectors - 1) / 2 if self.center is None else self.center
+        center = self._central_bin
         return float(
-            center + np.tan(np.deg2rad(self.tilt)) * self.aspect * (row - self.central_row)
+            center + np.tan(np.deg2rad(self.tilt)) * self._aspect * (row - self._central_row)
         )
 
     def fan_angles(self, center: float) -> np.ndarray:
@@ -116,7 +121,7 @@ class Geometry:
         if self.source_distance is None or self.detector_distance is None:
             raise ValueError("a cone beam needs `source_distance` and `detector_distance`")
         pixel = self.bin_width if pixel_size is None else pixel_size
-        row, height = self.central_row, self.aspect * self.bin_width
+        row, height = self._central_row, self._aspect * self.bin_width
         shape = max(1, round(self.n_rows * height / pixel)), *(size or self.n_detectors,) * 2
         return ConeBeam(
             shape,
@@ -124,9 +129,9 @@ class Geometry:
             source_distance=self.source_distance,
             detector_distance=self.detector_distance,
             detector_shape=(self.n_rows, self.n_detectors),
-            detector_spacing=(self.aspect * self.detector_spacing, self.detector_spacing),
+            detector_spacing=(self._aspect * self.detector_spacing, self.detector_spacing),
             pixel_size=pixel,
-            center=(row, self.center_in(row)),
+            center=(row, self._center_in(row)),
             tilt=self.tilt,
             elevation=((self.n_rows - 1) / 2 - row) * height,
         )

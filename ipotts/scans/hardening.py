@@ -4,7 +4,6 @@ Hardening makes long paths look too short. A coarse image in two values is sough
 cubic that turns the measurements into the lengths of its paths.
 """
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -16,8 +15,9 @@ from ipotts.model.grid import Grid
 from ipotts.model.neighborhood import make_neighborhood
 from ipotts.model.problem import Problem
 from ipotts.model.system import System
+from ipotts.operators.tomography.projector import angles_checked
 from ipotts.scans.geometry import Geometry
-from ipotts.scans.rays import Rays
+from ipotts.scans.rays import Rays, top_of
 from ipotts.solvers.start.calibration import Calibration
 from ipotts.solvers.start.pyramid import Pyramid
 
@@ -58,7 +58,7 @@ def find_hardening(
     if not rays.is_whole:
         notes.append("left beam hardening alone, since the object reaches beyond the detector")
         return 0.0, 0.0
-    if np.percentile(values, 99.5) <= 0 or np.abs(geometry.fan_angles(0)).max() > _WIDEST_FAN:
+    if top_of(values) <= 0 or np.abs(geometry.fan_angles(0)).max() > _WIDEST_FAN:
         return 0.0, 0.0
     if not (found := fit and fit()):
         found, least = fit_one_material(values, geometry), _LEAST_STRENGTH
@@ -84,7 +84,7 @@ def linearized(values: np.ndarray, terms: tuple[float, float]) -> np.ndarray:
 
 def fit_one_material(sinogram: np.ndarray, geometry: Geometry) -> HardeningFit:
     """The best fit to a sinogram whose air is at 0 and that is not empty."""
-    top = float(np.percentile(sinogram, 99.5))
+    top = top_of(sinogram)
     pyramids = _coarse_powers(sinogram / top, geometry)
     problem, outline = pyramids[0].problems[0], pyramids[0].outline
     powers = np.array([pyramid.problems[0].data for pyramid in pyramids])
@@ -100,8 +100,7 @@ def fit_one_material(sinogram: np.ndarray, geometry: Geometry) -> HardeningFit:
 def _coarse_powers(sinogram: np.ndarray, geometry: Geometry) -> list[Pyramid]:
     """For p, p² and p³, in some of the views."""
     views = np.unique(np.linspace(0, len(sinogram) - 1, _MOST_VIEWS).round().astype(int))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the caller's own operator will speak of the angles
+    with angles_checked():
         outline = geometry.operator()._outline(sinogram)
         operator = replace(geometry, angles=geometry.angles[views]).operator()
     shape, data = operator.domain_shape, sinogram[None, views].astype(np.float32)

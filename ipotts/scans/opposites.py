@@ -8,6 +8,8 @@ from ipotts.scans.geometry import Geometry
 _WIDEST_STEP = 3.0  # degrees; wider gaps between views are not interpolated
 _MOST_VIEWS = 48  # that are compared with their opposites
 _LEAST_OVERLAP = 0.1  # of the detector, between a view and its mirror image
+_SMOOTHING = 1.5  # bins; it keeps interpolation, which averages noise, from favouring half bins
+_MOST_MISMATCH = 0.5  # equal rays give 0, and unrelated ones 1
 
 
 class Opposites:
@@ -20,8 +22,7 @@ class Opposites:
     def __init__(self, sinogram: np.ndarray, geometry: Geometry) -> None:
         self.geometry = geometry
         self.angles, first = np.unique(np.round(geometry.angles % 360, 6) % 360, return_index=True)
-        # Smoothing keeps interpolation, which averages noise, from favouring half bins.
-        self.views = gaussian_filter1d(sinogram[first], 1.5, axis=1, mode="nearest")
+        self.views = gaussian_filter1d(sinogram[first], _SMOOTHING, axis=1, mode="nearest")
         gaps = np.diff(self.angles, append=self.angles[0] + 360)
         self.reach = 1.01 * min(float(np.median(gaps)), _WIDEST_STEP)
         paired = np.flatnonzero(self._locate(self.angles + 180)[3])
@@ -40,7 +41,7 @@ class Opposites:
         mismatch = np.array([self._mismatch(center) for center in grid])
         if len(grid) < 3 or not 0 < (best := int(mismatch.argmin())) < len(grid) - 1:
             return None
-        if mismatch[best] > 0.5:  # unrelated rays give 1
+        if mismatch[best] > _MOST_MISMATCH:
             return None
         return float(minimize_scalar(self._mismatch, bounds=grid[[best - 1, best + 1]]).x)
 

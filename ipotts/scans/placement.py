@@ -17,8 +17,10 @@ _CLEAR_GAIN = 0.04  # of the misfit: what another value must save to be believed
 
 
 class Placement:
-    """Attributes:
-    rays: Coarse frames, (views, rows, bins), in the best geometry so far.
+    """Fits the detector's place to a sketch of the volume.
+
+    Attributes:
+        rays: Coarse frames, (views, rows, bins), in the best geometry so far.
     """
 
     def __init__(self, rays: Rays) -> None:

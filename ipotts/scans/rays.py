@@ -13,11 +13,13 @@ _UNDERSHOOT = 0.1  # of the highest value; uneven air and fringes at edges stay 
 
 @dataclass(frozen=True, eq=False)
 class Rays:
-    """Attributes:
-    values, weights: (views, bins), with air at 0 and missing values filled in.
-    noise: The standard deviation of a ray of weight 1.
-    open_ends: How many ends of the detector show air in nearly all views.
-    is_signed: Whether the image may be negative.
+    """A sinogram as the estimates take it.
+
+    Attributes:
+        values, weights: (views, bins), with air at 0 and missing values filled in.
+        noise: The standard deviation of a ray of weight 1.
+        open_ends: How many ends of the detector show air in nearly all views.
+        is_signed: Whether the image may be negative.
     """
 
     values: np.ndarray
@@ -49,8 +51,7 @@ class Rays:
     @property
     def center(self) -> float:
         """The geometry's, or the middle of the detector."""
-        center = self.geometry.center
-        return (self.geometry.n_detectors - 1) / 2 if center is None else center
+        return self.geometry._central_bin
 
     @property
     def radius(self) -> float:

@@ -4,7 +4,6 @@ Its image is flexible enough to follow texture, but no image can follow views th
 other. Every solve starts from nothing, so that no geometry is favoured for having come first.
 """
 
-import warnings
 from copy import copy
 from typing import NamedTuple
 
@@ -16,6 +15,7 @@ from ipotts.model.problem import Problem
 from ipotts.model.system import System
 from ipotts.operators import ConeBeam, FanBeam, Operator
 from ipotts.operators._base import Map
+from ipotts.operators.tomography.projector import angles_checked
 from ipotts.restore.detail import Detail
 from ipotts.scans.arcs import NEARLY_HALF_TURN, leverage
 from ipotts.scans.rays import Rays
@@ -32,12 +32,14 @@ _BEYOND = 1.5  # times the field of view, for a wider object; more helps little 
 _CLEAR_OF_SOURCE = 0.68  # the widest half of an image, over the source's distance; under 1/√2
 
 
-class Drawing(NamedTuple):
-    """Attributes:
-    prediction: The image's line integrals.
-    misfit: The weighted mean square of what they leave unexplained.
-    cost: That, and the price of the image's variation.
-    image: In the units of `Sketch.problem`.
+class SketchFit(NamedTuple):
+    """A sketch's image, and how well it explains its rays.
+
+    Attributes:
+        prediction: The image's line integrals.
+        misfit: The weighted mean square of what they leave unexplained.
+        cost: That, and the price of the image's variation.
+        image: In the units of `Sketch.problem`.
     """
 
     prediction: np.ndarray
@@ -93,7 +95,7 @@ class Sketch:
         spacing = np.ones(len(self._grid.shape))
         return Detail(problem, spacing, problem.zeros())(self.weight, patience * self._rounds)
 
-    def draw(self, rays: Rays, patience: int = 1) -> Drawing:
+    def draw(self, rays: Rays, patience: int = 1) -> SketchFit:
         """With `patience` times the usual rounds."""
         problem = self.problem(rays)
         image = self.solve(problem, patience)[0]
@@ -103,7 +105,7 @@ class Sketch:
         inner = tuple(slice(n - 1) for n in image.shape)
         slopes = [np.diff(image, axis=axis)[inner] for axis in range(image.ndim)]
         price = self.weight * self._unit**2 * float(np.linalg.norm(slopes, axis=0).sum(dtype=float))
-        return Drawing(prediction, misfit, misfit + price / total, image)
+        return SketchFit(prediction, misfit, misfit + price / total, image)
 
     def _judged(self, rays: Rays) -> np.ndarray:
         return _without_trend(rays.values) if self._is_local else rays.values
@@ -121,8 +123,7 @@ class Sketch:
         size = self._grid.shape[-1]
         if rays.values.ndim == 3:
             return self._cone(rays, size).slab(self._slices, range(rays.geometry.n_rows))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the caller's own operator will speak of the angles
+        with angles_checked():
             projector = rays.geometry._in_bins().operator(size)
         if isinstance(projector, FanBeam):
             projector._least_rows = 1  # a sketch is wanted for its speed
@@ -130,7 +131,7 @@ class Sketch:
 
     @staticmethod
     def _cone(rays: Rays, size: int) -> ConeBeam:
-        with warnings.catch_warnings(action="ignore"):
+        with angles_checked():
             return rays.geometry._in_bins().cone_operator(size)
 
 

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import gaussian_filter, minimum_filter
 
-from ipotts.estimate.clustering import two_means
+from ipotts.estimate.clustering import k_means
 from ipotts.operators import ConeBeam
 from ipotts.scans.hardening import HardeningFit, two_valued
 from ipotts.scans.rays import Rays, top_of
@@ -56,7 +56,7 @@ def fit_volume(rays: Rays, powers: np.ndarray) -> HardeningFit | None:
 
 def _material(image: np.ndarray) -> np.ndarray:
     """The share of each voxel that is above half of the value inside the object."""
-    is_inside = image > two_means(image.reshape(-1, 1)).mean()
+    is_inside = image > k_means(image.reshape(-1, 1), 2).mean()
     core = minimum_filter(is_inside, 3)
     inner = image[core if core.any() else is_inside]
     return two_valued(image / np.median(inner) if inner.size else image)

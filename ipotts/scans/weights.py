@@ -22,6 +22,7 @@ _EVEN = 0.5  # if no weight is below this, weights would cost more time than the
 _DARK = 0.1  # scatter is looked for if some rays keep less; brighter ones drown it
 _OPAQUE = 0.05  # below this, weights against scatter fall only as T, or dense parts would go unseen
 _CLEARLY = 0.3  # the logarithm of the ratio of variances by which scatter must win
+_SHADOW = 0.05  # of the highest line integral; fainter rays are mostly the edge's errors
 _BINS = 128  # across the field of view, for the trial
 
 
@@ -32,8 +33,12 @@ def ray_weights(values: np.ndarray, against: Weighting) -> np.ndarray:
     chance.
     """
     kept = np.exp(-gaussian_filter1d(values, 1.0, axis=-1, mode="nearest").clip(0, 20))
-    weights = kept * kept.clip(_OPAQUE) if against == "scatter" else np.minimum(kept / _BRIGHT, 1)
+    weights = _against_scatter(kept) if against == "scatter" else np.minimum(kept / _BRIGHT, 1)
     return weights if weights.min() < _EVEN else np.ones_like(weights)
+
+
+def _against_scatter(kept: np.ndarray) -> np.ndarray:
+    return kept * kept.clip(_OPAQUE)
 
 
 def has_scatter(rays: Rays) -> bool:
@@ -42,7 +47,7 @@ def has_scatter(rays: Rays) -> bool:
         return False
     coarse = rays.of_views(rays.spread(MOST_VIEWS)).binned(rays.factor_for(_BINS))
     is_used = coarse.weights > 0
-    judged = is_used & (coarse.values > 0.05 * top_of(coarse.values))
+    judged = is_used & (coarse.values > _SHADOW * top_of(coarse.values))
     if not judged.any():
         return False
 
@@ -53,4 +58,4 @@ def has_scatter(rays: Rays) -> bool:
         return np.log(np.mean(weights[judged] * misses**2) + 1e-30) - np.log(weights[judged]).mean()
 
     kept = np.exp(-coarse.values.clip(0, 20))
-    return bool(surprise(kept * kept.clip(_OPAQUE)) < surprise(kept) - _CLEARLY)
+    return bool(surprise(_against_scatter(kept)) < surprise(kept) - _CLEARLY)

@@ -48,13 +48,13 @@ def coarse_frames(rows: Rows, corrections: FrameCorrections, fan: Rays) -> Coars
         arrays = values, np.maximum(values, 0) ** 2, weights
         blocks.append([_in_pixels(one, factor) for one in arrays])
     *powers, weights = np.concatenate(blocks, axis=2)
-    narrow = fan.about(geometry.center_in(geometry.central_row)).binned(factor)
+    narrow = fan.about(geometry._center_in(geometry._central_row)).binned(factor)
     rays = replace(narrow, values=powers[0], weights=weights, noise=fan.noise / factor)
     rays = rays.with_geometry(
         angles=rows.geometry.angles,
         n_rows=stop // factor,
-        row_spacing=geometry.aspect * narrow.geometry.detector_spacing,
-        center_row=(geometry.central_row + 0.5) / factor - 0.5,
+        row_spacing=geometry._aspect * narrow.geometry.detector_spacing,
+        center_row=(geometry._central_row + 0.5) / factor - 0.5,
         tilt=geometry.tilt,
     )
     return CoarseFrames(rays, np.array(powers), fan)

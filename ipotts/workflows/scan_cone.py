@@ -10,9 +10,10 @@ import numpy as np
 
 from ipotts import io
 from ipotts.operators import ConeBeam
+from ipotts.operators.tomography.projector import angles_checked
 from ipotts.runtime.reporter import Reporter
 from ipotts.scans import detector
-from ipotts.scans.bands import Band, Bands, band_rows
+from ipotts.scans.bands import Bands, RowBand, band_rows
 from ipotts.scans.counts import flat_fielded, open_beam_note
 from ipotts.scans.domain import Domain, find_domain
 from ipotts.scans.frames import FrameCorrections, integrals_of
@@ -88,7 +89,7 @@ def calibrate_volume(
         if fits_hardening and any(terms := find_hardening(coarse.fan, notes, fit, LEAST_STRENGTH)):
             notes.append(hardening_note(terms))
             frames = replace(frames, hardening=terms)
-    if reporter and not warning and abs(number - geometry.central_row) < 1:  # others are no fans
+    if reporter and not warning and abs(number - geometry._central_row) < 1:  # others are no fans
         limits = {name: one for name, one in settings.items() if name != "weights"}
         warning = contradiction_in(rows, limits, replace(prepared, geometry=frames.geometry))
     if reporter and warning:
@@ -108,7 +109,7 @@ class _Survey:
     """
 
     def __init__(self, rows: Rows, geometry: io.Geometry, log: bool | str) -> None:
-        self._rows, self._central = rows, geometry.central_row
+        self._rows, self._central = rows, geometry._central_row
         sampled = {one: rows.read(slice(one.start, one.stop)) for one in band_rows(rows.n_rows)}
         every = [row for band in sampled.values() for row in band]
         self.log, self.open_beam = are_counts(every) if log == "auto" else bool(log), 0.0
@@ -127,8 +128,8 @@ class _Survey:
             return number
         return round(self.bands.clearest.row)
 
-    def _band(self, numbers: range, rows: Sequence[io.Sinogram]) -> Band:
-        return Band.of(numbers, [integrals_of(row, self.log, self.open_beam) for row in rows])
+    def _band(self, numbers: range, rows: Sequence[io.Sinogram]) -> RowBand:
+        return RowBand.of(numbers, [integrals_of(row, self.log, self.open_beam) for row in rows])
 
 
 def _placed(
@@ -147,7 +148,7 @@ def _placed(
 
 
 def _moved(geometry: io.Geometry, bins: float) -> io.Geometry:
-    center = geometry.center_in(geometry.central_row) + bins
+    center = geometry._center_in(geometry._central_row) + bins
     return replace(geometry, center=float(np.clip(center, 0, geometry.n_detectors - 1)))
 
 
@@ -161,7 +162,7 @@ def _prepared_row(
     center, is_known = options.pop("center", None), geometry.center is not None
     if center == "middle" or not isinstance(center, str | None):
         geometry = replace(geometry, center=None if center == "middle" else center)
-    in_row = float(np.clip(geometry.center_in(number), 0, geometry.n_detectors - 1))
+    in_row = float(np.clip(geometry._center_in(number), 0, geometry.n_detectors - 1))
     row = replace(
         rows.read(slice(number, number + 1))[0], geometry=replace(geometry, center=in_row)
     )
@@ -171,7 +172,7 @@ def _prepared_row(
         prepared = prepare_row(
             row, options | {"center": "auto" if center in (None, "auto") else None}
         )
-    move = prepared.geometry.center_in(geometry.central_row) - in_row
+    move = prepared.geometry._center_in(geometry._central_row) - in_row
     if center is None and is_known and 0 < abs(move) < _SAME_CENTER:
         kept = f"the views agree with the file's centre, bin {geometry.center:.2f}"
         notes = (kept if note.startswith("found the centre") else note for note in prepared.notes)
@@ -211,10 +212,10 @@ def _on_grid(
     geometry, bands = frames.geometry, survey.bands
     is_long = [grid.extend and end for end in survey.is_long]
     size, pixel = grid.size or geometry.n_detectors, grid.pixel_size or geometry.bin_width
-    shadows = [rays.about(geometry.center_in(row)) for row, rays in bands.shadows.items()]
+    shadows = [rays.about(geometry._center_in(row)) for row, rays in bands.shadows.items()]
     domains = [find_domain(rays, size, pixel) for rays in shadows if grid.extend]
     domain = Domain(max([size, *(one.size for one in domains)]), any(one.is_cut for one in domains))
-    with warnings.catch_warnings(action="ignore"):  # the first one has spoken of the angles
+    with angles_checked():
         operator = geometry.cone_operator(domain.size, grid.pixel_size)
     seen = max(rays.radius for rays in shadows) * geometry.bin_width
     radius = np.inf if domain.is_cut else seen

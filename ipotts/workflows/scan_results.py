@@ -1,19 +1,21 @@
 """From the grid that a scan needs to the one that was asked for, and how well the result fits."""
 
+import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from skimage.measure import label
 
 from ipotts.estimate.noise import noise_variance
 from ipotts.results.result import Result
 from ipotts.runtime.checks import Shape
+from ipotts.runtime.wording import counted
 from ipotts.scans.domain import Domain
 
 _NOISE_ORDER = 4  # of the differences; lower ones take the curves of a sparse scan for noise
-_IMAGES = "image", "segments", "restored", "depths", "doubt"
+# Levels that suit a measured scan leave up to 1.5 times the restored image's residual. Without any
+# noise they leave more, but only a few hundredths of the data's spread.
+_FAR_MORE, _HARMLESS = 3.0, 0.05
 
 
 def widened(settings: Mapping[str, Any], shape: Shape, grid: Sequence[range]) -> dict[str, Any]:
@@ -27,24 +29,6 @@ def widened(settings: Mapping[str, Any], shape: Shape, grid: Sequence[range]) ->
     if settings.get("bounds") is not None:
         changed["bounds"] = tuple(map(on_grid, settings["bounds"]))
     return {**settings, **changed}
-
-
-def cropped(result: Result, window: tuple[slice | int, ...], neighborhood: int | None) -> Result:
-    """The part of the images in `window`. The energy and residuals stay the whole's."""
-    shape = result.image.shape
-    if result.image[window].shape == shape:
-        return result
-    whole = {name: getattr(result, name) for name in _IMAGES}
-    images = {name: one[window].copy() for name, one in whole.items() if one is not None}
-    segments = label(images["segments"], connectivity=1 if neighborhood in (4, 6) else None)
-    values = np.empty(segments.max(), result.values.dtype)
-    values[segments - 1] = images["image"]
-    images["segments"] = segments.astype(np.int32)
-    fitted = {
-        name: one[window].copy() if np.shape(one) == shape else one
-        for name, one in result.fitted.items()
-    }
-    return replace(result, **images, values=values, fitted=fitted)
 
 
 def domain_notes(domain: Domain, size: int, seen: float) -> list[str]:
@@ -73,6 +57,21 @@ def residual_of(result: Result, weights: Any) -> dict[str, float]:
     noise = noise_variance(data[None], weights[None], _NOISE_ORDER) ** 0.5
     ratio = residual / noise if noise else np.inf
     return {"noise": noise, "residual": residual, "residual_to_noise": ratio}
+
+
+def warn_of_too_few_levels(result: Result, fit: Mapping[str, float], weights: Any) -> None:
+    """Warn if the segments leave far more than the restored image, whose residual `fit` has."""
+    if result.levels is None or result.restored is None:
+        return
+    left = result.fitted["noise"]  # by the segments, with their boundaries between the pixels
+    spread = np.nanstd(result.data * np.sqrt(weights))
+    if left > max(_FAR_MORE * max(fit["residual"], fit["noise"]), _HARMLESS * spread):
+        warnings.warn(
+            f"{counted(len(result.levels), 'level')} cannot explain the views, so the segments may "
+            f"be wrong: they leave a residual of {left:.3g}, and the restored image "
+            f"{fit['residual']:.3g}; give more levels, or none",
+            stacklevel=2,
+        )
 
 
 def residual_note(fit: Mapping[str, float]) -> str:

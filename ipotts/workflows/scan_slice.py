@@ -1,7 +1,6 @@
 """One detector row of a scan: prepared, solved on as wide an image as it needs, and cropped."""
 
 import inspect
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,13 +8,21 @@ from typing import Any
 import numpy as np
 
 from ipotts import api, io
+from ipotts.operators.tomography.projector import angles_checked
+from ipotts.results.regions import cropped
 from ipotts.results.result import Result
 from ipotts.scans.domain import Domain, find_domain
 from ipotts.scans.rays import Rays
 from ipotts.stack.engine import on_host
 from ipotts.workflows.request import take
 from ipotts.workflows.restoration import upsample_factor
-from ipotts.workflows.scan_results import cropped, domain_notes, residual_note, residual_of, widened
+from ipotts.workflows.scan_results import (
+    domain_notes,
+    residual_note,
+    residual_of,
+    warn_of_too_few_levels,
+    widened,
+)
 
 CORRECTIONS = tuple(inspect.signature(io.prepare).parameters)[1:]
 """The options of `io.prepare`."""
@@ -45,8 +52,7 @@ def solve_row(
     margin = (domain.size - size) // 2
     if prepared.weights is not None:
         settings["weights"] = prepared.weights * settings.get("weights", 1)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the first projector has already spoken of the angles
+    with angles_checked():
         operator = prepared.operator(domain.size, pixel_size)
     grid, factor = [range(-margin, size + margin)] * 2, upsample_factor(settings)
     result = api.reconstruct(prepared.sinogram, operator, **widened(settings, (size, size), grid))
@@ -54,12 +60,13 @@ def solve_row(
     result = cropped(on_host(result), window, settings.get("neighborhood"))
     if fbp:
         width = len(result.image)  # which `upsample` may have raised
-        with warnings.catch_warnings(action="ignore"):
+        with angles_checked():
             projector = prepared.geometry.operator(width, pixel * size / width)
         result = replace(result, fbp=projector.fbp(prepared.sinogram))
 
     seen = 2 * rays.radius * prepared.geometry.bin_width / pixel
     fit = residual_of(result, settings.get("weights", 1.0))
+    warn_of_too_few_levels(result, fit, settings.get("weights", 1.0))
     notes = *prepared.notes, *domain_notes(domain, size, seen), *result.notes, residual_note(fit)
     fitted = applied(prepared) | result.fitted | fit | {"solved_size": domain.size}
     return replace(result, notes=notes, fitted=fitted)
@@ -67,8 +74,7 @@ def solve_row(
 
 def applied(prepared: io.Prepared) -> dict[str, Any]:
     """The corrections, by their names in `Result.fitted` and in `--json`."""
-    center = prepared.geometry.center
-    center = (prepared.geometry.n_detectors - 1) / 2 if center is None else center
+    center = prepared.geometry._central_bin
     names = "log", "air", "air_slope", "offsets", "shifts", "hardening", "blur", "n_zingers"
     found = {name: getattr(prepared, name) for name in (*names, "count_weights")}
     return {name: value for name, value in found.items() if value is not None} | {"center": center}

@@ -11,13 +11,19 @@ from ipotts import api
 from ipotts.io._stored import shape_text
 from ipotts.operators import ConeBeam
 from ipotts.operators.tomography.soft_detector import SoftDetector
+from ipotts.results.regions import cropped
 from ipotts.results.result import Result
-from ipotts.scans.corrections import counted
-from ipotts.scans.frames import FrameCorrections, Frames
+from ipotts.runtime.wording import counted
+from ipotts.scans.frames import CorrectedFrames, FrameCorrections
 from ipotts.stack.engine import on_host
 from ipotts.workflows.inputs.scans import Rows
 from ipotts.workflows.restoration import upsample_factor
-from ipotts.workflows.scan_results import cropped, residual_note, residual_of, widened
+from ipotts.workflows.scan_results import (
+    residual_note,
+    residual_of,
+    warn_of_too_few_levels,
+    widened,
+)
 
 _CONTEXT = 3  # slices beyond those asked for that get all their rays; fewer bend surfaces there
 
@@ -33,11 +39,13 @@ class VolumeGrid(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class VolumeScan:
-    """Attributes:
-    operator: For all slices, which are wider by `margin` on each side than those asked for.
-    radius: No matter lies further from the axis.
-    filled: No matter lies outside these slices. They may reach beyond the volume.
-    notes, fitted: On the calibration.
+    """All that is needed to solve any of a volume's slices.
+
+    Attributes:
+        operator: For all slices, which are wider by `margin` on each side than those asked for.
+        radius: No matter lies further from the axis.
+        filled: No matter lies outside these slices. They may reach beyond the volume.
+        notes, fitted: On the calibration.
     """
 
     rows: Rows
@@ -67,7 +75,7 @@ class VolumeScan:
         first, last = max(crossed.start, self.filled.start), min(crossed.stop, self.filled.stop)
         return range(min(first, slices.start), max(last, slices.stop)), rows
 
-    def read(self, rows: range) -> Frames:
+    def read(self, rows: range) -> CorrectedFrames:
         """These rows, corrected."""
         return self.corrections(self.rows.read(slice(rows.start, rows.stop)), rows)
 
@@ -97,17 +105,19 @@ def solve_slices(scan: VolumeScan, slices: range, *, fbp: bool = False, **settin
         finer = scan.operator.slab(slices, rows)._finer(factor)
         result = replace(result, fbp=finer.fbp(frames.values)[:, window[1], window[2]])
     fit = residual_of(result, settings.get("weights", 1.0))
+    warn_of_too_few_levels(result, fit, settings.get("weights", 1.0))
     notes = *_fault_notes(frames), *result.notes, residual_note(fit)
     fitted = {**scan.fitted, "n_zingers": frames.n_zingers, **result.fitted, **fit}
     return replace(result, notes=notes, fitted=fitted)
 
 
 def check_weights(weights: Any, shape: tuple[int, ...]) -> None:
-    """Refuse `weights` that do not fit frames of `shape`."""
-    if np.shape(weights) not in (shape, shape[1:], shape[2:], (1, shape[2]), ()):
+    """Refuse `weights` that do not fit a sinogram, or frames, of `shape`."""
+    if np.shape(weights) not in (shape, shape[1:], shape[-1:], (1, shape[-1]), ()):
+        per_pixel = ", one per pixel of the detector" * (len(shape) == 3)
         raise ValueError(
-            f"`weights` is {shape_text(np.shape(weights))}; give one per bin, one per pixel of "
-            f"the detector, or {shape_text(shape)} for the views that are kept"
+            f"`weights` is {shape_text(np.shape(weights))}; give one per bin{per_pixel}, or "
+            f"{shape_text(shape)} for the views that are kept"
         )
 
 
@@ -115,7 +125,7 @@ def _of_rows(weights: Any, shape: tuple[int, ...], rows: range) -> np.ndarray:
     return np.broadcast_to(weights, shape)[:, rows.start : rows.stop]
 
 
-def _fault_notes(frames: Frames) -> list[str]:
+def _fault_notes(frames: CorrectedFrames) -> list[str]:
     notes = []
     if frames.n_faulty:
         share = f"{frames.n_faulty:,} of {math.prod(frames.values.shape):,}"

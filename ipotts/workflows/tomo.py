@@ -11,7 +11,6 @@ from ipotts import io
 from ipotts.api._options import Gamma, MethodName
 from ipotts.api._restore import Restore
 from ipotts.io._fields import Frames
-from ipotts.io._stored import shape_text
 from ipotts.results.result import Result
 from ipotts.runtime.device import Device
 from ipotts.solvers.loop import Effort, Method
@@ -39,7 +38,7 @@ from ipotts.workflows.scan_stack import (
     solve_numbered,
     stack_summary,
 )
-from ipotts.workflows.scan_volume import VolumeGrid
+from ipotts.workflows.scan_volume import VolumeGrid, check_weights
 from ipotts.workflows.stacks import conclude_stack, refuse_stack_options, selected_slices
 from ipotts.workflows.tomo_cone import run_cone
 
@@ -194,7 +193,7 @@ def run_tomo(
     if placement or slabs is not None:
         raise ValueError(f"`{next(iter(placement), 'slabs')}` applies to a cone beam; give `cone`")
     projector = geometry.operator(size, pixel_size)  # refuses a bad geometry before any work
-    _check_weights(np.shape(settings.get("weights", 1)), projector.range_shape)
+    check_weights(settings.get("weights", 1), projector.range_shape)
     numbers = selected_slices(rows.n_rows, slices)
     if rows.n_rows > 1 and geometry.source_distance is not None:
         reporter.warn(
@@ -238,11 +237,3 @@ def run_tomo(
     shifts = {"shifts": details.pop("align")} if np.ndim(corrections.get("align", 0)) else {}
     result = replace(outcome.result, fitted=outcome.result.fitted | shifts)
     return Outcome(result, outcome.summary | details | shifts)
-
-
-def _check_weights(found: tuple[int, ...], shape: tuple[int, ...]) -> None:
-    if found not in (shape, shape[1:], (1, shape[1]), ()):
-        raise ValueError(
-            f"`weights` is {shape_text(found)}; give one per bin, or "
-            f"{shape_text(shape)} for the views that are kept"
-        )

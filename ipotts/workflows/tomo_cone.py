@@ -4,14 +4,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from ipotts.results.result import Result
+from ipotts.results.regions import cropped
 from ipotts.workflows.delivery import conclude
 from ipotts.workflows.inputs.scale import Scale
 from ipotts.workflows.inputs.scans import Rows
 from ipotts.workflows.request import Outcome, Request
 from ipotts.workflows.restoration import upsample_factor
 from ipotts.workflows.scan_cone import calibrate_volume
-from ipotts.workflows.scan_results import cropped
 from ipotts.workflows.scan_volume import VolumeGrid, check_weights, solve_slices
 from ipotts.workflows.slabs import conclude_slabs, count_slabs
 from ipotts.workflows.stacks import refuse_stack_options, selected_slices
@@ -58,14 +57,9 @@ def run_cone(
     else:
         refuse_stack_options(scheduler, resume, "a volume in `slabs`")
         result = solve_slices(scan, slices, progress=reporter.progress, **settings)
-        result = _middle_plane(result, settings) if is_plane else result
+        if is_plane:
+            result = cropped(result, (len(result.image) // 2,), settings.get("neighborhood"))
         outcome = conclude(request, scale.applied_to(result), settings, rows.path)
     details = {"views": len(projector.angles), "pixel_size": projector.pixel_size, "cone": True}
     details["slabs"] = count
     return outcome._replace(summary={**scan.fitted, **outcome.summary, **details})
-
-
-def _middle_plane(result: Result, settings: Mapping[str, Any]) -> Result:
-    middle = len(result.image) // 2
-    plane = cropped(result, (middle,), settings.get("neighborhood"))
-    return plane if result.fbp is None else replace(plane, fbp=result.fbp[middle])

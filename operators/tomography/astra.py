@@ -11,6 +11,7 @@ import numpy as np
 
 from ipotts.operators._base import Operator
 from ipotts.operators._left_out import spread_views
+from ipotts.runtime.extras import import_extra
 
 # ASTRA keeps its objects in global tables without a lock. Reentrant, as a finalizer may run inside.
 _LOCK = threading.RLock()
@@ -23,11 +24,7 @@ _CPU_PROJECTORS = {
 
 
 def _import_astra() -> Any:
-    try:
-        import astra
-    except ImportError as error:
-        raise ImportError('Astra needs the ASTRA toolbox: pip install "astra-toolbox"') from error
-    return astra
+    return import_extra("astra", "Astra", "astra-toolbox")
 
 
 def _delete(manager: Any, projector: int) -> None:

@@ -5,7 +5,9 @@ import inspect
 import math
 import warnings
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cached_property
 from typing import Any, Protocol, Self
 
@@ -31,6 +33,8 @@ _CLOSE_VIEWS = 1.5
 _SPARSE_VIEWS, _FEWEST_VIEWS = 8.0, 40
 _NS_PER_PIXEL = 0.3
 _BYTES_PER_VALUE = 24  # of the image and the data, with the copies that a projection makes
+
+_checks_angles = ContextVar("checks_angles", default=True)
 
 
 class DevicePass(Protocol):
@@ -247,6 +251,19 @@ class SliceProjector(Projector):
         return fit_ellipse(np.r_[left + np.pi, right], np.r_[-behind, ahead], self.domain_shape)
 
 
+@contextmanager
+def angles_checked() -> Iterator[None]:
+    """For further projectors of a scan, whose first has already warned of its angles if need be.
+
+    A filter of warnings would not be safe beside other threads.
+    """
+    token = _checks_angles.set(False)
+    try:
+        yield
+    finally:
+        _checks_angles.reset(token)
+
+
 def as_sinogram(values: Any, shape: Shape) -> Array:
     """`values` as finite floats of `shape`."""
     sinogram = as_floats(values, "sinogram")
@@ -262,7 +279,8 @@ def _as_angles(angles: Any) -> np.ndarray:
     if degrees.ndim != 1 or degrees.size == 0 or not np.isfinite(degrees).all():
         raise ValueError("angles must be a non-empty list of finite numbers, in degrees")
     whole = np.allclose(degrees * 4, np.rint(degrees * 4))
-    if len(degrees) > 2 and np.abs(degrees).max() <= 2 * np.pi + 1e-6 and not whole:
+    is_small = len(degrees) > 2 and np.abs(degrees).max() <= 2 * np.pi + 1e-6
+    if is_small and not whole and _checks_angles.get():
         warnings.warn(
             "the angles look like radians, as none exceeds 2π, but they are read as degrees; "
             "convert them with numpy.rad2deg",

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ipotts.estimate.clustering import cluster_values, k_means, label_means, two_means
+from ipotts.estimate.clustering import cluster_values, k_means, label_means
 
 CENTRES = np.array([[0.0, 1.0], [5.0, -1.0], [4.0, 6.0]])
 
@@ -12,11 +12,6 @@ def test_k_means_finds_what_is_not_held(rng, offset):
     np.testing.assert_allclose(k_means(points, 3) - offset, CENTRES, atol=0.06)
     found = k_means(points, 3, CENTRES[1:2] + offset)
     np.testing.assert_allclose(found - offset, CENTRES[::2], atol=0.06)
-
-
-def test_two_means_moves_off_the_first_split():
-    points = np.array([0.0] * 20 + [2.0] * 3 + [10.0] * 2)[:, None]
-    np.testing.assert_allclose(two_means(points), [[6 / 23], [10]])
 
 
 def test_label_means_leave_out_what_is_unknown():

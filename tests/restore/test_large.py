@@ -6,8 +6,11 @@ from scipy import ndimage
 
 import ipotts
 from ipotts.operators import Blur, ConeBeam, Identity, Radon
+from ipotts.operators.tomography.soft_detector import SoftDetector
 from ipotts.phantoms import random_shapes, simulate, simulate_spheres
-from ipotts.restore.part import typical_part
+from ipotts.restore.holdout import Holdout
+from ipotts.restore.part import typical_part, with_fewer_views
+from tests.operators.catalogue import fan
 from tests.restore.scenes import best_tv, noisy, problem_of, psnr
 
 SHAPE, PSF = (70, 90), np.random.default_rng(0).random((5, 8))
@@ -37,6 +40,33 @@ def test_a_scan_has_no_part(small_parts):
     radon = Radon((90, 90), np.arange(90) * 2)
     problem = problem_of(np.ones(radon.range_shape), radon)
     assert typical_part(problem, problem.zeros()).problem is problem
+
+
+@pytest.mark.parametrize("make", [Radon, fan, lambda *given: SoftDetector(fan(*given), 1.5)])
+def test_a_dense_scan_is_thinned_with_its_data_and_weights(rng, make):
+    operator, image = make((40, 40), np.arange(130) * 1.5), rng.random((1, 40, 40), np.float32)
+    problem = problem_of(operator(image[0]), operator, weights=1 + rng.random(operator.range_shape))
+    part = with_fewer_views(typical_part(problem, image))
+    holdout = Holdout(part.problem, drops_views=True)
+    assert part.share == 44 / 130 and holdout.training.data.shape[1] == 35
+    for some in (part.problem, holdout.training):
+        np.testing.assert_allclose(some.residual(image), 0, atol=2e-3)
+
+
+def test_views_that_weights_have_chosen_are_not_thinned_away():
+    radon = Radon((40, 40), np.arange(130) * 1.5)
+    weights = np.ones(radon.range_shape) * (np.arange(130) % 3 == 1)[:, None]
+    problem = problem_of(np.ones(radon.range_shape), radon, weights=weights)
+    assert with_fewer_views(typical_part(problem, problem.zeros())).problem is problem
+
+
+def test_levels_on_a_dense_scan_are_restored_as_well_as_with_trials_on_all_views(monkeypatch):
+    radon = Radon((48, 48), np.arange(180))
+    truth, data = simulate(1.0 * (random_shapes(192, n_shapes=4, seed=3) > 0), radon, noise=1.0)
+    thinned = ipotts.reconstruct(data, radon, n_levels=2, restore=True)
+    monkeypatch.setattr(Radon, "_view_stride", lambda self: 1)
+    whole = ipotts.reconstruct(data, radon, n_levels=2, restore=True)
+    assert psnr(thinned.restored, truth) > psnr(whole.restored, truth) - 0.3
 
 
 @pytest.mark.parametrize("options", [{}, {"shading": True}, {"n_levels": 5}], ids=list)

@@ -1,6 +1,7 @@
 """`ipotts.tomo`, on one slice and on stacks."""
 
 import csv
+import warnings
 from pathlib import Path
 
 import h5py
@@ -157,3 +158,15 @@ def test_bad_option_is_one_error_and_not_a_failure_of_each_slice():
     with pytest.raises(ValueError, match="effort"):
         ipotts.tomo("scan.h5", effort="most", output="b.npy", **PLAIN)
     assert [path.name for path in Path().iterdir()] == ["scan.h5"]
+
+
+def test_too_few_levels_get_a_warning():
+    y, x = np.indices((128, 128)) - 63.5
+    scene = (np.hypot(y, x) < 52) + 2.0 * (np.hypot(y - 12, x) < 20)
+    radon = Radon((32, 32), np.arange(0, 180, 9))
+    sinogram = phantoms.simulate(scene, radon, noise=0.1, seed=0)[1]
+    options = {"angles": radon.angles, "center": "middle", "hardening": "none", "check": False}
+    with pytest.warns(UserWarning, match="2 levels cannot explain the views"):
+        ipotts.tomo(sinogram, n_levels=2, **options)
+    with warnings.catch_warnings(action="error"):
+        assert ipotts.tomo(sinogram, n_levels=3, **options).n_segments == 3

@@ -19,7 +19,10 @@ from ipotts.solvers.start.relaxation import Relaxation
 from ipotts.solvers.start.wedge import Wedge
 
 _STEPS = {"fast": 240, "normal": 480, "high": 1500}  # of one trial
-_VOLUME_SHARE = 0.4  # of them, for a volume, whose coarsest grid has far more views for its width
+# Of those steps, one in so many finds the first levels, and one in so many loosens the outline.
+_FIRST_FRACTION, _LOOSENING_FRACTION = 3, 6
+_ROUGH_STEPS = 8  # of least squares, for the range of values; more would add the noise's
+_VOLUME_SHARE = 0.4  # of the steps: a volume's coarsest grid has far more views for its width
 _FINER_PUSHES = 0.2, 0.6  # first and last: low enough for boundaries to slide off the coarse grid
 # Steps fall with this power of their cost, since a finer grid has less to mend. Where it has twice
 # the views, they fall by half, since those leave less open.
@@ -27,6 +30,7 @@ _STEPS_EXPONENT = 0.6
 # Relative changes of the contrast that the search tries. A contrast 1 % off costs 1 % of the area.
 _STRIDES = 0.08, 0.04, 0.02, 0.01
 _MOST_TRIALS = 14
+_SEARCH_SHARE = 0.4  # of the progress bar
 # Clear the splinters that steering leaves, where no finer grid follows. More melt thin walls.
 _SMOOTHING_STEPS = 15
 _SHRINKAGE = 1.08  # by which total variation typically understates the contrast
@@ -54,13 +58,13 @@ def relax(
 ) -> Guess:
     """Solve the relaxation from coarse to fine, with the given levels or `count` unknown ones."""
     coarsest, *problems = pyramid.problems
-    guess = _search(pyramid, count, effort, lambda s: report(0.4 * s, "levels"))
+    guess = _search(pyramid, count, effort, lambda s: report(_SEARCH_SHARE * s, "levels"))
     steps, size = float(_STEPS[effort]), coarsest.data.size
     # Steering settles where the holes lie. The plain price of length then places their walls.
     if pyramid.wedge is not None and not problems:
         return _continued(coarsest, guess, None, np.full(_SMOOTHING_STEPS, _FINER_PUSHES[1]))
     for done, finer in enumerate(problems):
-        report(0.4 + 0.6 * done / len(problems), "finer grid")
+        report(_SEARCH_SHARE + (1 - _SEARCH_SHARE) * done / len(problems), "finer grid")
         pixels = 2 ** len(finer.grid.shape)
         views = 2 * finer.data.size / size / pixels
         steps, size = steps / pixels**_STEPS_EXPONENT / max(views, 1), finer.data.size
@@ -105,13 +109,14 @@ def _search(
         assert problem.levels is not None
         found = attempt(problem.levels[:, 0], outline)
     else:
-        found = best(_first_levels(problem, count, outline, steps // 3), outline)
+        found = best(_first_levels(problem, count, outline, steps // _FIRST_FRACTION), outline)
     if outline is None:
         return found
     if wedge is not None:
         # The outline is off by a part of a pixel, which would outweigh boundaries this cheap.
         found = found._replace(room=grey_dilation(outline, (1, 3, 3)))
-        found = _continued(problem, found, wedge, np.full(steps // 6, _FINER_PUSHES[1]))
+        pushes = np.full(steps // _LOOSENING_FRACTION, _FINER_PUSHES[1])
+        found = _continued(problem, found, wedge, pushes)
     free = attempt(found.levels, None)
     if free.objective > _CLEARLY_BETTER * found.objective:
         return found
@@ -127,7 +132,7 @@ def _first_levels(
     problem: Problem, count: int, outline: np.ndarray | None, steps: int
 ) -> np.ndarray:
     """The clusters of a reconstruction by total variation."""
-    rough = problem.clip(least_squares(problem, 8))
+    rough = problem.clip(least_squares(problem, _ROUGH_STEPS))
     low, span = float(rough.min()), float(np.ptp(rough))
     relaxation = Relaxation(problem, np.array([low, low + span]), rough)
     relaxation.run(np.zeros(steps), low, low + 2 * span * (1 if outline is None else outline))
