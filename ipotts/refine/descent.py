@@ -1,6 +1,7 @@
 """The refinement: all moves in turn, each kept only if it lowers the true energy."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,11 +12,22 @@ from ipotts.refine.merge import proposed_merges
 from ipotts.refine.refit import refit
 from ipotts.refine.segmentation import Segmentation
 
-# End with a round that gains less than this share of the boundaries' price.
-_STALL = {"brief": 1e-2, "fast": 5e-3, "normal": 5e-4, "high": 5e-5}
-_MOST_ROUNDS = {"brief": 4, "fast": 8, "normal": 30, "high": 100}
-_REFIT_STEPS, _MERGE_ROUNDS = 8, 2
-_SPANS = (1, 4, 16)
+
+class _Thoroughness(NamedTuple):
+    stall: float  # end with a round that gains less than this share of the boundaries' price
+    most_rounds: int
+    refit_steps: int = 8
+    spans: tuple[int, ...] = (1, 4, 16)  # of `move_boundaries`, through an operator
+    swaps: bool = True
+
+
+_BY_EFFORT = {
+    "fast": _Thoroughness(5e-3, 8),
+    "normal": _Thoroughness(5e-4, 30),
+    "high": _Thoroughness(5e-5, 100),
+}
+_BRIEF = _Thoroughness(1e-2, 2, refit_steps=4, spans=(4,), swaps=False)
+_MERGES_ONLY = _Thoroughness(1e-2, 2)
 _MOST_DAMPINGS = 5
 # Of the range, on each side: room for thin structures to regain their contrast.
 _RANGE_MARGIN = 0.25
@@ -31,15 +43,15 @@ def refine(
     Through blur or projections, a faint patch can shrink into one extreme pixel, at slightly less
     energy and with a far worse image. So values leave their present range only for a clear gain.
     """
-    problem = segmentation.problem
+    problem, how = segmentation.problem, _BY_EFFORT[effort]
     if problem.system.is_diagonal or problem.levels is not None:
-        return _descended(segmentation, effort, report)
+        return _descended(segmentation, how, report)
     allowed = _widened_range(problem, segmentation.values)
-    held = _moved_to(_descended(_held(segmentation, allowed), effort, report), problem)
+    held = _moved_to(_descended(_held(segmentation, allowed), how, report), problem)
     ends = allowed.reshape(2, 1, -1)
     if not np.any((held.values <= ends[0]) | (held.values >= ends[1])):
         return held
-    free = _descended(held, effort, report)
+    free = _descended(held, how, report)
     return free if held.energy - free.energy > _CLEAR_GAIN * (held.energy - held.misfit) else held
 
 
@@ -64,23 +76,23 @@ def _moved_to(segmentation: Segmentation, problem: Problem) -> Segmentation:
 
 
 def _descended(
-    segmentation: Segmentation, effort: str, report: Callable[[float, str], None]
+    segmentation: Segmentation, how: _Thoroughness, report: Callable[[float, str], None]
 ) -> Segmentation:
     gram, damping = local_gram(segmentation.problem), 0.0
-    for phase in range(_MOST_ROUNDS[effort]):
+    for phase in range(how.most_rounds):
         before = segmentation.energy
-        enough = _STALL[effort] * (before - segmentation.misfit + segmentation.problem.gamma)
-        segmentation = _merged(_refitted(segmentation, gram, enough), gram, enough)
-        segmentation, damping = _moved(segmentation, gram, damping, phase)
+        enough = how.stall * (before - segmentation.misfit + segmentation.problem.gamma)
+        segmentation = _merged(_refitted(segmentation, gram, how, enough), gram, how, enough)
+        segmentation, damping = _moved(segmentation, gram, how, damping, phase)
         report(1 - 0.7 ** (phase + 1), "refining")
         if before - segmentation.energy <= enough:
             break
-    return _refitted(segmentation, gram, enough)
+    return _refitted(segmentation, gram, how, enough)
 
 
 def refine_briefly(segmentation: Segmentation) -> Segmentation:
     """A few rounds of `refine`, for boundaries that will be fitted between the pixels anyway."""
-    return _descended(segmentation, "brief", lambda share, status: None)
+    return _descended(segmentation, _BRIEF, lambda share, status: None)
 
 
 def merge_only(segmentation: Segmentation, guide: np.ndarray) -> Segmentation:
@@ -88,12 +100,12 @@ def merge_only(segmentation: Segmentation, guide: np.ndarray) -> Segmentation:
 
     The result's bounds hold its values near the range of the image `guide`.
     """
-    problem = segmentation.problem
+    problem, how = segmentation.problem, _MERGES_ONLY
     allowed = _widened_range(problem, guide.reshape(len(guide), -1).T)
     gram, held = local_gram(problem), _held(segmentation, allowed)
-    enough = _STALL["brief"] * (held.energy - held.misfit + problem.gamma)
-    for _ in range(_MERGE_ROUNDS):
-        held = _merged(_refitted(held, gram, enough), gram, enough)
+    enough = how.stall * (held.energy - held.misfit + problem.gamma)
+    for _ in range(how.most_rounds):
+        held = _merged(_refitted(held, gram, how, enough), gram, how, enough)
     return held
 
 
@@ -107,11 +119,13 @@ def polish(segmentation: Segmentation) -> Segmentation:
     )
 
 
-def _refitted(segmentation: Segmentation, gram: Gram, enough: float) -> Segmentation:
+def _refitted(
+    segmentation: Segmentation, gram: Gram, how: _Thoroughness, enough: float
+) -> Segmentation:
     problem = segmentation.problem
     if problem.has_fixed_levels:
         return segmentation
-    fitted = refit(segmentation, gram, _REFIT_STEPS, enough / 10)
+    fitted = refit(segmentation, gram, how.refit_steps, enough / 10)
     if fitted is not segmentation:
         segmentation.release()
     if problem.levels is not None:
@@ -119,12 +133,14 @@ def _refitted(segmentation: Segmentation, gram: Gram, enough: float) -> Segmenta
     return fitted
 
 
-def _merged(segmentation: Segmentation, gram: Gram, enough: float) -> Segmentation:
+def _merged(
+    segmentation: Segmentation, gram: Gram, how: _Thoroughness, enough: float
+) -> Segmentation:
     discrete = segmentation.problem.levels is not None
     segments = segmentation.segments() if discrete else segmentation
     for merged in proposed_merges(segments, gram):
         if not discrete and not segmentation.problem.system.is_diagonal:
-            merged = _refitted(merged, gram, enough)
+            merged = _refitted(merged, gram, how, enough)
         if merged.energy < segmentation.energy:
             segmentation.release()
             return merged
@@ -132,13 +148,13 @@ def _merged(segmentation: Segmentation, gram: Gram, enough: float) -> Segmentati
 
 
 def _moved(
-    segmentation: Segmentation, gram: Gram, damping: float, phase: int
+    segmentation: Segmentation, gram: Gram, how: _Thoroughness, damping: float, phase: int
 ) -> tuple[Segmentation, float]:
     """Move boundaries, ever more cautiously until it helps. Returns the damping to try next."""
     problem = segmentation.problem
-    spans = _SPANS[:1] if problem.system.is_diagonal else _SPANS
+    spans = (1,) if problem.system.is_diagonal else how.spans
     for _ in range(_MOST_DAMPINGS):
-        moved = move_boundaries(segmentation, gram, spans, damping, phase)
+        moved = move_boundaries(segmentation, gram, spans, damping, phase, how.swaps)
         if moved.energy <= segmentation.energy:
             segmentation.release()
             return moved if problem.levels is not None else moved.segments(), damping / 3

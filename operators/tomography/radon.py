@@ -19,7 +19,7 @@ from ipotts.runtime.checks import as_shape
 _MOST_RATIO = 500
 
 # Projecting from the jumps pays for an image of this size, whose runs are at least this long.
-_LEAST_PIXELS_FOR_JUMPS, _PIXELS_PER_JUMP = 600**2, 30
+_LEAST_PIXELS_FOR_JUMPS, _PIXELS_PER_JUMP = 600**2, 80
 
 
 class Radon(SliceProjector):
