@@ -63,8 +63,11 @@ def check_tutorial(page):
     today = replay(page)
     assert without_numbers(today) == without_numbers(page), "run docs/_pictures.py for this page"
     for shown, printed in zip(page.splitlines(), today.splitlines(), strict=True):
-        near = {"rel": 0.02, "abs": 0.002} if shown.startswith("|") else {"rel": 0.5, "abs": 0.01}
-        assert numbers(printed) == pytest.approx(numbers(shown), **near), printed
+        # On another processor, a trial may choose the next weight up or down.
+        factor = 1.02 if shown.startswith("|") else 2.5
+        for one, other in zip(numbers(shown), numbers(printed), strict=True):
+            low, high = sorted([abs(one), abs(other)])
+            assert high <= factor * low + 0.002, printed
     return today
 
 
