@@ -54,7 +54,8 @@ class Canvas:
             for layer, (data, keywords, _) in zip(self._preview, layers, strict=True):
                 layer.data = data
                 for name in keywords.keys() & {"scale", "translate", "edge_width"}:
-                    setattr(layer, name, keywords[name])
+                    if not np.array_equal(getattr(layer, name), keywords[name]):  # each redraws
+                        setattr(layer, name, keywords[name])
             return
         self.clear_preview()
         with self._keeping_selection():

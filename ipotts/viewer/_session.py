@@ -1,5 +1,6 @@
 """What the widget computes and when. It knows napari's model of the viewer, and no Qt."""
 
+import re
 import tempfile
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -273,7 +274,8 @@ class Session:
         else:
             self.job = None
             if news.kind == "error":
-                self.error, self._settled = news.value, self._wish()
+                copy = re.escape(self._folder.name) + r"\S+?([\w-]+)\.h5"
+                self.error, self._settled = re.sub(copy, r"\1", news.value), self._wish()
 
     def _view(self) -> View:
         assert self.choices.source is not None

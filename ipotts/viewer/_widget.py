@@ -55,6 +55,7 @@ class PottsWidget(QScrollArea):
         self._viewer, self.session = napari_viewer, Session(napari_viewer)
         self._group: Source | None = None  # layers that were selected together
         self._n_opened = 0
+        self._was_scan = False  # whether the last input was a scanner's file, which chose the tab
         self._opening: tuple[Path, str | None] | None = None
         self._is_updating = False
         self._make_controls()
@@ -158,8 +159,8 @@ class PottsWidget(QScrollArea):
         finally:
             self._is_updating = False
         if len(session.opened) > self._n_opened:
-            self._n_opened, opened = len(session.opened), session.opened[-1]
-            self._choose(opened, "tomo" if opened.is_scan else None)
+            self._n_opened = len(session.opened)
+            self._choose(session.opened[-1])
         self._show_state()
 
     def _stop(self) -> None:
@@ -176,23 +177,16 @@ class PottsWidget(QScrollArea):
         images = [one for one in images if not one.metadata.get(ROLE, "").startswith("preview")]
         return [*groups, *(Source(layer.name, (layer,)) for layer in images)]
 
-    def _choose(self, source: Source | None, command: str | None = None) -> None:
+    def _choose(self, source: Source | None) -> None:
         """Bring the lists up to date with napari's layers, and pass on all choices."""
         sources, before = self._sources(), self.session.choices
         same = [one for one in sources if source and one.layers == source.layers]
         self.input.offer([(one.name, one) for one in sources], *same)
         source = self.input.value
-        if (
-            source != before.source
-            and source
-            and not source.is_scan
-            and before.source
-            and before.source.is_scan
-        ):
-            command = command or "segment"
-        if command:
+        if source and source != before.source and (source.is_scan or self._was_scan):
+            self._was_scan = source.is_scan
             self.modes.blockSignals(True)
-            self.modes.setCurrentIndex(_COMMANDS.index(command))
+            self.modes.setCurrentIndex(_COMMANDS.index("tomo" if source.is_scan else "segment"))
             self.modes.blockSignals(False)
         command = _COMMANDS[self.modes.currentIndex()]
         extents = _extents(source, command)
@@ -251,7 +245,7 @@ class PottsWidget(QScrollArea):
         if len(chosen) > 1 and chosen not in [one.layers for one in self.session.opened]:
             self._group = Source(f"{chosen[0].name} and {len(chosen) - 1} more", chosen)
         source = next(one for one in self._sources() if one.layers == chosen)
-        self._choose(source, "tomo" if source.is_scan else None)
+        self._choose(source)
 
     def _show_state(self) -> None:
         session = self.session

@@ -117,9 +117,10 @@ class ScanPreview:
         """Ever sharper solutions of the whole slice, which have its centre.
 
         Whole pixels cannot explain a scan, and would break into slivers in trying, while `tomo`
-        fits its boundaries between them. So the data are those of `scene`, with `misses` added.
+        fits its boundaries between them. So the data are those of `scene`. No gamma from the
+        automatic one up explains any of `misses`, so those fade in only below it.
         """
-        whole = self.misses
+        whole, fade = self.misses, 1 - gamma / self.gamma if gamma < self.gamma else 0.0
         passes = [
             (whole.factor_for(bins), min(n, len(whole.values))) for bins, n in _BINS_AND_VIEWS
         ]
@@ -128,7 +129,7 @@ class ScanPreview:
             start, scene = _sampled(self.start, factor), _sampled(self.scene, factor)
             operator = misses.geometry.operator(len(start))
             result = api.reconstruct(
-                (operator(scene) + misses.values).astype(np.float32),
+                (operator(scene) + fade * misses.values).astype(np.float32),
                 operator,
                 # Wider bins and pixels divide misfit and boundary alike; fewer views do not.
                 gamma * len(misses.values) / len(whole.values),
@@ -182,10 +183,8 @@ def _prepare_scan(options: dict[str, Any], reporter: Reporter) -> ScanPreview:
     scene, misses = result.image, result.residual
     if result.restored is not None and result.restored_residual is not None:
         detailed = result.restored / result.fitted.get("shading", 1.0)
-        scene, misses = (
-            np.where(np.asarray(result.depths) > _COVERED, detailed, scene),
-            result.restored_residual,
-        )
+        is_inside = True if result.depths is None else result.depths > _COVERED
+        scene, misses = np.where(is_inside, detailed, scene), result.restored_residual
     rays = replace(rays_of(prepared, {}), values=np.nan_to_num(misses))
     scale = Scale(result.spacing, result.unit, result.axes)
     return ScanPreview(result.gamma, result.image, scale, scene, rays, take(options, "n_levels"))

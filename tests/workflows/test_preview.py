@@ -69,6 +69,14 @@ def test_deblurring_keeps_the_commands_encoding(is_linear):
     assert (found.optics.display is not None) == is_linear
 
 
+def test_scan_whose_boundaries_lie_on_the_grid():
+    square = np.pad(np.ones((8, 8)), 8)
+    options = {"source": Radon(square.shape, range(0, 180, 15))(square), "angles": slice(0, 180)}
+    more = {"hardening": 0, "center": "middle", "gamma": 0.5}
+    found = preview.prepare_preview("tomo", options | more, Reporter())
+    np.testing.assert_allclose(next(found.glimpses(0.5)).result.image, square, atol=0.02)
+
+
 def test_scan_with_wider_bins_and_fewer_views(monkeypatch):
     monkeypatch.setattr(preview, "_BINS_AND_VIEWS", [(24, 10)])
     radon = Radon(DISC.shape, np.arange(0, 180, 4.5))

@@ -142,7 +142,7 @@ def test_colour_with_transparency_and_layers_as_channels(user):
 def test_deblurring_with_a_layer_as_psf(user):
     user.viewer.add_image(noisy(np.pad([[1.0]], 5), 1.5, 0), name="bead")
     user.viewer.add_image(noisy(squares(), 1.5, 0.005), name="blurred")
-    user.viewer.reset_view()
+    user.viewer.reset_view(margin=0.5)
     user.choose("deblur")
     user.fill(psf="layer: bead")
     user.settle()
@@ -166,6 +166,9 @@ def test_a_scanners_file(user):
     assert result.gamma == user.session.automatic
     np.testing.assert_array_equal(result.image, ipotts.tomo(file, slices=1).image)
     assert user.layer("residual").data.shape == (24, 32)
+    user.viewer.layers.clear()
+    user.viewer.add_image(noisy(squares()))
+    assert user.session.choices.command == "segment"
 
 
 def test_scribbles_decide_the_labels(user):
@@ -199,7 +202,7 @@ def test_mistakes_are_plain_messages(user):
     assert "empty.tif is empty" in message()
     user.choose("tomo")
     user.viewer.add_image(noisy(squares()))
-    assert "“Angles”" in message()
+    assert "“Angles”" in message() and ".h5" not in message()
     user.fill(angles="<b>wide")
     assert "“Angles”: expected START:STOP or a file that exists, got '<b>wide'" in message()
     user.type(user.widget.gamma.number, "-1")
