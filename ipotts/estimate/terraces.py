@@ -14,8 +14,13 @@ _EDGE = 0.3
 
 
 def merge_terraces(image: MeasuredImage, labels: np.ndarray) -> np.ndarray:
-    """Join neighbours while the weakest of their boundaries follows no edge."""
-    borders = _borders(image, labels)
+    """Join neighbours while the weakest of their boundaries follows no edge.
+
+    Those that differ by more than the image's standard deviation stay apart. Otherwise a chain of
+    soft boundaries would join an object's shadow to the brightest ground.
+    """
+    borders, means, sizes = _borders(image, labels), image.means(labels), np.bincount(labels.flat)
+    typical_weights = image.weights.reshape(len(image.weights), -1).mean(axis=1)
     owners, limit = np.arange(len(borders)), _EDGE**2 * image.variance
     queue = [(_strength(sums), a, b) for a, own in enumerate(borders) for b, sums in own.items()]
     heapq.heapify(queue)
@@ -23,9 +28,13 @@ def merge_terraces(image: MeasuredImage, labels: np.ndarray) -> np.ndarray:
         strength, kept, gone = heapq.heappop(queue)
         if gone not in borders[kept] or _strength(borders[kept][gone]) != strength:
             continue
+        if typical_weights @ (means[kept] - means[gone]) ** 2 > image.variance:
+            continue
         if len(borders[kept]) < len(borders[gone]):
             kept, gone = gone, kept
         owners[owners == gone] = kept
+        sizes[kept] += sizes[gone]
+        means[kept] += (means[gone] - means[kept]) * sizes[gone] / sizes[kept]
         for other, sums in borders[gone].items():
             reverse = borders[other].pop(gone)
             if other != kept:

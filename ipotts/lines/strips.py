@@ -170,8 +170,9 @@ def _solve(
         _exchange(targets[s % len(targets)], table[i], bundle, channels, True)
         for k in range(samples):
             while line < bounds[i + 1] and starts[line] < (k + 1) * LANES:
-                for field in range(BEAM if levels is None else len(levels)):
-                    state[field, starts[line] % LANES] = np.inf  # so only a jump can go on
+                # Free values begin with a jump, and levels with no cost and no length.
+                for field in range(BEAM if levels is None else len(state)):
+                    state[field, starts[line] % LANES] = np.inf if levels is None else 0
                 line += 1
             if levels is None:
                 step_means(state, bundle[k], lanes, penalties[s], channels)

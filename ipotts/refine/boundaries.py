@@ -30,14 +30,9 @@ _NS_PER_BOUNDARY_PIXEL = 200
 
 
 def move_boundaries(
-    segmentation: Segmentation,
-    gram: Gram,
-    spans: tuple[int, ...],
-    damping: float,
-    phase: int,
-    swaps: bool = True,
+    segmentation: Segmentation, gram: Gram, spans: tuple[int, ...], damping: float, phase: int
 ) -> Segmentation:
-    """Sweep the boundaries in every direction for each of `spans`, then try `swaps` of pairs.
+    """Sweep the boundaries once for each of `spans`, in every direction, then swap pairs.
 
     A span is the length of stretch for which the per-pixel model is right. `damping` adds that
     many times the diagonal to the Gram model. `phase` shifts the stripes.
@@ -71,7 +66,7 @@ def move_boundaries(
     for index, span in enumerate(spans):
         curvatures = damping + np.array([_curvature(gram.stencil, step, span) for step in steps])
         sweep(_sweep_stripes, grid.jumps(state.labels) if index else segmentation.jumps, curvatures)
-    if swaps and gram.stencil.size > 1:
+    if gram.stencil.size > 1:
         sweep(swap_in_stripes, grid.jumps(state.labels), partners(gram, state.prices))
     return Segmentation(problem, state.labels, segmentation.values)
 

@@ -18,7 +18,6 @@ class _Thoroughness(NamedTuple):
     most_rounds: int
     refit_steps: int = 8
     spans: tuple[int, ...] = (1, 4, 16)  # of `move_boundaries`, through an operator
-    swaps: bool = True
 
 
 _BY_EFFORT = {
@@ -26,7 +25,7 @@ _BY_EFFORT = {
     "normal": _Thoroughness(5e-4, 30),
     "high": _Thoroughness(5e-5, 100),
 }
-_BRIEF = _Thoroughness(1e-2, 2, refit_steps=4, spans=(4,), swaps=False)
+_BRIEF = _Thoroughness(1e-2, 2, refit_steps=4, spans=(4,))
 _MERGES_ONLY = _Thoroughness(1e-2, 2)
 _MOST_DAMPINGS = 5
 # Of the range, on each side: room for thin structures to regain their contrast.
@@ -154,7 +153,7 @@ def _moved(
     problem = segmentation.problem
     spans = (1,) if problem.system.is_diagonal else how.spans
     for _ in range(_MOST_DAMPINGS):
-        moved = move_boundaries(segmentation, gram, spans, damping, phase, how.swaps)
+        moved = move_boundaries(segmentation, gram, spans, damping, phase)
         if moved.energy <= segmentation.energy:
             segmentation.release()
             return moved if problem.levels is not None else moved.segments(), damping / 3

@@ -75,6 +75,7 @@ class Trials:
         """
         ladder = Ladder(self._holdout.training, self._part.of_shading(shading))
         tried: list[_Rung] = []
+        kept = tried  # the last few rungs, as they were when their mean was best
         rung, last = -1, AVERAGED - 1 if is_given else _LOWEST_RUNG
         while rung <= last:
             report(1 - 0.7 ** (rung + 1))
@@ -83,20 +84,22 @@ class Trials:
             if rung > 0 and (not scene.is_simple or scene.leaves_only_noise):
                 last = rung  # lower rungs would only copy the texture or the noise
             if not is_given and own.error > _FAR_OFF * self.convex_score.error and rung + 2 < last:
-                tried, rung = [], rung + 2
+                tried, kept, rung = [], [], rung + 2
                 continue
             if rung > 1 and tried and scene.variance > _STALLED * tried[-1].scene.variance:
                 break
             mean = self._score([*(one.scene for one in tried[1 - AVERAGED :]), scene])
             # Where flat regions suit, the error stays level until fainter ones come within reach.
             is_suited = mean.error < _FAR_BETTER * self.convex_score.error
-            if len(tried) > 1 and not is_suited and tried[-1].mean.is_as_good_as(mean):
+            if len(kept) > 1 and not is_suited and kept[-1].mean.is_as_good_as(mean):
                 break
             tried, rung = [*tried[1 - AVERAGED :], _Rung(rung, scene, own, mean)], rung + 1
-        best = min(one.own.error for one in tried)
-        good = [one.number for one in tried if one.own.error <= _CLEAR_GAIN * best]
+            if len(kept) < 2 or mean.error < kept[-1].mean.error:
+                kept = tried
+        best = min(one.own.error for one in kept)
+        good = [one.number for one in kept if one.own.error <= _CLEAR_GAIN * best]
         chosen = 0 if is_given else min(good, key=abs)
-        self._scenes, self._finer = [one.scene for one in tried], tried[-1].number - chosen
+        self._scenes, self._finer = [one.scene for one in kept], kept[-1].number - chosen
         return gamma / RUNG**chosen
 
     def adopt(self, scene: Scene) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ipotts.estimate.gamma import GammaChoice
 from ipotts.model.problem import Problem
-from ipotts.refine.descent import polish, refine
+from ipotts.refine.descent import polish, refine, refine_briefly
 from ipotts.refine.projection import Digest, of_image, project, project_finely
 from ipotts.refine.segmentation import Segmentation
 from ipotts.runtime.arrays import Array, to_device_of, to_host
@@ -44,7 +44,7 @@ class IterativeSolver:
         problem, start = self._started(self.scaled(guess * unit), monitor)
         if start.is_warm:
             rounded = start.rounded(problem)
-            return choice.for_levels(rounded, refine(rounded, "brief", monitor.report)) * unit
+            return choice.for_levels(rounded, refine_briefly(rounded)) * unit
 
         def residual_at(gamma: float) -> np.ndarray:
             problem = start.restrict(self.scaled(gamma * unit))

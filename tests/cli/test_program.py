@@ -32,8 +32,8 @@ def test_help_imports_no_numerical_library():
     assert not {"numpy", "numba", "scipy", "matplotlib", "dask"} & set(modules.split())
 
 
-@pytest.mark.parametrize("command", main.commands)
-def test_every_command_has_the_output_options(command):
+@pytest.mark.parametrize("command", sorted(main.commands.keys() - {"view"}))
+def test_every_solving_command_has_the_output_options(command):
     shown = invoke(f"{command} --help").stdout
     assert all(option in shown for option in ("--figure", "--table", "--json", "--quiet"))
 

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import ipotts
+from ipotts.lines.sweep import Sweep
 from ipotts.operators import Blur, Downsample, Fourier, Mask, Radon, as_operator
+from ipotts.solvers import prox
 from tests.cuda import strict
 from tests.operators.catalogue import dense, fan
 
@@ -25,6 +27,12 @@ OPERATORS = {
     "product": lambda: Downsample(SHAPE, (1, 2)) @ Blur.gaussian(SHAPE, 0.5),
     "matrix": lambda: as_operator(dense(Blur.gaussian(SHAPE, 0.7), SHAPE), SHAPE),
 }
+
+
+@pytest.fixture(autouse=True)
+def exact_lines(monkeypatch):
+    """The device solves each line exactly, so the host must too if their rounds are to agree."""
+    monkeypatch.setattr(prox, "Sweep", lambda grid, neighborhood, _: Sweep(grid, neighborhood))
 
 
 def measured(op):

@@ -119,6 +119,13 @@ def test_terraces_are_merged_and_edges_stay():
     np.testing.assert_array_equal(merged != merged[0, 0], columns >= 50)
 
 
+def test_soft_boundaries_do_not_join_the_darkest_to_the_brightest():
+    columns = np.indices((10, 80))[1]
+    values = columns[None] / 80
+    merged = merge_terraces(MeasuredImage(values, np.ones_like(values)), columns // 10)
+    assert merged[0, 0] != merged[0, -1] and len(np.unique(merged)) <= 3
+
+
 def test_a_movie_keeps_its_dim_nuclei(rng, tmp_path):
     from tests.cli.commands import succeed
 

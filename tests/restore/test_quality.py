@@ -136,9 +136,11 @@ def test_a_photograph_falls_back_on_total_variation():
     assert is_doubted(result)
 
 
-@pytest.mark.parametrize("operator", [RADON, BLUR, Identity((SIZE, SIZE))], ids=repr)
-def test_a_scene_of_whole_pixels_is_not_smoothed(operator):
-    truth = random_shapes(SIZE, n_shapes=4, seed=3)
+@pytest.mark.parametrize(
+    ("operator", "seed"), [(RADON, 3), (BLUR, 2), (BLUR, 3), (Identity((SIZE, SIZE)), 3)], ids=repr
+)
+def test_a_scene_of_whole_pixels_is_not_smoothed(operator, seed):
+    truth = random_shapes(SIZE, n_shapes=4, seed=seed)
     data = noisy(operator(truth), 0.002)
     plain, result = (ipotts.reconstruct(data, operator, restore=on) for on in (False, True))
     assert result.depths is None
