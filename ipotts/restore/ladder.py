@@ -1,14 +1,11 @@
 """Scenes at ever lower gamma, each found with the help of the one before."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ipotts.model.problem import Problem
-from ipotts.refine.segmentation import Segmentation
 from ipotts.restore.band import LAYERS, face_neighbors
 from ipotts.restore.scene import Measurement, Scene
-from ipotts.restore.settle import settle
+from ipotts.restore.settle import Minimize, settle
 from ipotts.restore.shading import Shading
 from ipotts.runtime.memory import memory_limit
 
@@ -17,9 +14,6 @@ RUNG = 3.0
 AVERAGED = 3  # successive scenes in that mean
 # Peak memory, about, by number of axes: of a node of the band, and of a value of the image.
 _BYTES_PER_NODE, _BYTES_PER_VALUE = {1: 230, 2: 280, 3: 330}, {1: 300, 2: 300, 3: 100}
-
-Minimize = Callable[[Problem], Segmentation]
-"""From a problem to its Potts image. It must not start from the last scene, which would trap it."""
 
 
 class Ladder:

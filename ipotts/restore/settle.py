@@ -1,7 +1,9 @@
 """From whole pixels to boundaries between them: fit, merge and dissolve in turn."""
 
+from collections.abc import Callable
 from functools import partial
 
+from ipotts.model.problem import Problem
 from ipotts.refine.descent import refine
 from ipotts.refine.merge import proposed_merges
 from ipotts.refine.refit import refit
@@ -22,8 +24,12 @@ _VOLUME_CORNERS = 0.6, 0.25  # early ones; a surface gains nothing from a third 
 _CLEAR_GAIN = 0.5
 _MOST_GROWTH = 1.02  # of the length; whole pixels that need more imitate a soft edge by teeth
 _FAR_BETTER = 0.4  # of the misfit, which teeth never reach
+_TOO_SHARP = -0.06  # a softness; it is 0 for edges between pixels, and -0.1 for edges along them
 _LEANING = 0.15  # it is 0 for a scene that is right, and 1 if its whole pixels are
 _REFIT_STEPS = 4
+
+Minimize = Callable[[Problem], Segmentation]
+"""From a problem to its Potts image. It must not start from the last scene, which would trap it."""
 
 
 def settle(found: Scene, softness: float) -> Scene:
@@ -39,16 +45,28 @@ def _without_slivers(scene: Scene) -> Scene:
     return dissolve_where_better(scene, marked, partial(fit, corner=_EARLY_CORNERS[-1]))
 
 
-def on_grid_if_better(scene: Scene) -> Scene:
-    """Whole pixels, if they fit clearly better, as they do where the scene was drawn on them."""
+def on_grid_if_better(scene: Scene, minimize: Minimize | None) -> Scene:
+    """Whole pixels, if they fit clearly better, as they do where the scene was drawn on them.
+
+    A scene that was found with partly covered pixels taken out of the data needs `minimize`.
+    """
     if scene.is_on_grid or not scene.is_simple or scene.shading is not None:
         return scene
     found = refine(scene.segmentation, "fast", lambda share, status: None)
     whole = Scene.on_grid(found, found.problem, scene.measurement, None)
+    is_better = _fits_better(whole, scene)
+    if minimize is not None and (is_better or scene.softness < _TOO_SHARP):
+        anew = minimize(scene.problem)
+        if anew.energy < found.energy:
+            whole = Scene.on_grid(anew, anew.problem, scene.measurement, None)
+    return whole if is_better or _fits_better(whole, scene) else scene
+
+
+def _fits_better(whole: Scene, scene: Scene) -> bool:
     gain = (scene.variance / whole.variance - 1) * scene.measurement.count
     is_plain = whole.length <= _MOST_GROWTH * scene.length and whole.leaves_only_noise
     is_far_better = whole.variance < _FAR_BETTER * scene.variance
-    return whole if is_far_better or (is_plain and gain > _CLEAR_GAIN * whole.length) else scene
+    return is_far_better or (is_plain and gain > _CLEAR_GAIN * whole.length)
 
 
 def leans_to_the_grid(scene: Scene) -> bool:

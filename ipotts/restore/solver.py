@@ -76,12 +76,8 @@ class RestoringSolver:
 
         scene = ladder.descend(scaled, minimize)
         if not self._is_brief or leans_to_the_grid(scene):
-            scene = on_grid_if_better(scene)
+            scene = on_grid_if_better(scene, None if self._is_lone else minimize)
         is_plain = scene.is_on_grid and scene.shading is None
-        if is_plain and not self._is_lone and not ladder.is_coarse:
-            # The ladder took partly covered pixels out of the data, and this scene has none.
-            if (anew := minimize(scene.problem)).energy < scene.segmentation.energy:
-                scene = Scene.on_grid(anew, anew.problem, scene.measurement, None)
         solution = self._solver.deliver(scene.segmentation, gamma, outcomes[0], is_plain)
         scene.release()
         return solution._replace(restore=partial(self._restore, solution, scene, ladder))

@@ -137,7 +137,7 @@ def test_a_photograph_falls_back_on_total_variation():
 
 
 @pytest.mark.parametrize(
-    ("operator", "seed"), [(RADON, 3), (BLUR, 2), (BLUR, 3), (Identity((SIZE, SIZE)), 3)], ids=repr
+    ("operator", "seed"), [(RADON, 3), (BLUR, 3), (BLUR, 7), (Identity((SIZE, SIZE)), 3)], ids=repr
 )
 def test_a_scene_of_whole_pixels_is_not_smoothed(operator, seed):
     truth = random_shapes(SIZE, n_shapes=4, seed=seed)
