@@ -41,6 +41,10 @@ class _Rung(NamedTuple):
     own: Score
     mean: Score  # of this scene and those just above it
 
+    def is_about_as_good_as(self, best: Score) -> bool:
+        is_chance = self.scene.leaves_only_noise and self.own.is_as_good_as(best, _SURE)
+        return is_chance or self.own.error <= _CLEAR_GAIN * best.error
+
 
 class Trials:
     """For a part of a scaled problem.
@@ -96,8 +100,8 @@ class Trials:
             tried, rung = [*tried[1 - AVERAGED :], _Rung(rung, scene, own, mean)], rung + 1
             if len(kept) < 2 or mean.error < kept[-1].mean.error:
                 kept = tried
-        best = min(one.own.error for one in kept)
-        good = [one.number for one in kept if one.own.error <= _CLEAR_GAIN * best]
+        best = min((one.own for one in kept), key=lambda score: score.error)
+        good = [one.number for one in kept if one.is_about_as_good_as(best)]
         chosen = 0 if is_given else min(good, key=abs)
         self._scenes, self._finer = [one.scene for one in kept], kept[-1].number - chosen
         return gamma / RUNG**chosen

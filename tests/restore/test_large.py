@@ -62,11 +62,16 @@ def test_views_that_weights_have_chosen_are_not_thinned_away():
 
 def test_levels_on_a_dense_scan_are_restored_as_well_as_with_trials_on_all_views(monkeypatch):
     radon = Radon((48, 48), np.arange(180))
-    truth, data = simulate(1.0 * (random_shapes(192, n_shapes=4, seed=3) > 0), radon, noise=1.0)
-    thinned = ipotts.reconstruct(data, radon, n_levels=2, restore=True)
+    truth, data = simulate(1.0 * (random_shapes(192, n_shapes=4, seed=3) > 0), radon)
+
+    def mean_psnr():
+        draws = (noisy(data, 1.0, seed) for seed in range(8))
+        results = (ipotts.reconstruct(one, radon, n_levels=2, restore=True) for one in draws)
+        return np.mean([psnr(result.restored, truth) for result in results])
+
+    thinned = mean_psnr()
     monkeypatch.setattr(Radon, "_view_stride", lambda self: 1)
-    whole = ipotts.reconstruct(data, radon, n_levels=2, restore=True)
-    assert psnr(thinned.restored, truth) > psnr(whole.restored, truth) - 0.3
+    assert thinned > mean_psnr() - 0.3
 
 
 @pytest.mark.parametrize("options", [{}, {"shading": True}, {"n_levels": 5}], ids=list)
