@@ -22,7 +22,7 @@ class _Thoroughness(NamedTuple):
 
 _BY_EFFORT = {
     "fast": _Thoroughness(5e-3, 8),
-    "normal": _Thoroughness(5e-4, 30),
+    "normal": _Thoroughness(1.5e-3, 30),
     "high": _Thoroughness(5e-5, 100),
 }
 _BRIEF = _Thoroughness(1e-2, 2, refit_steps=4, spans=(4,))

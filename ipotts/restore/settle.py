@@ -55,7 +55,8 @@ def on_grid_if_better(scene: Scene, minimize: Minimize | None) -> Scene:
     found = refine(scene.segmentation, "fast", lambda share, status: None)
     whole = Scene.on_grid(found, found.problem, scene.measurement, None)
     is_better = _fits_better(whole, scene)
-    if minimize is not None and (is_better or scene.softness < _TOO_SHARP):
+    is_sharp = scene.softness < _TOO_SHARP and (scene.leaves_only_noise or leans_to_the_grid(scene))
+    if minimize is not None and (is_better or is_sharp):
         anew = minimize(scene.problem)
         if anew.energy < found.energy:
             whole = Scene.on_grid(anew, anew.problem, scene.measurement, None)

@@ -35,7 +35,7 @@ class Multiplier(Method):
             as_number(self.start, "start", above=0)
 
     def _rounds(self, problem: Problem, start: Array, effort: str, warm: bool) -> Iterator[Round]:
-        first = self.start or FIRST_COUPLING * WARM_COUPLING**warm
+        first = self.start or (FIRST_COUPLING * WARM_COUPLING if warm else None)
         schedule = Schedule(problem, effort, first, self.growth)
         consensus: Consensus | PackedConsensus
         if len(problem.grid.shape) == 3 and not on_device(start):

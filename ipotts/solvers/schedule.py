@@ -11,11 +11,12 @@ class _Pace(NamedTuple):
     slowdown: float  # how many times longer a rise takes while the image is improving
     hurry: float = 1  # how many times faster it is once the coupling outweighs the data
     trims: bool = False  # only a slow run has time to restore a true extreme afterwards
+    reach: float = 1  # how many times further the coupling's rise extends, at both ends
 
 
 _PACES = {"fast": _Pace(1.25, 1), "normal": _Pace(1.15, 2, 2), "high": _Pace(1.01, 8, trims=True)}
 # Where each pixel is measured by itself, no information has to travel through the operator.
-_DIAGONAL_PACES = {"fast": _Pace(2.0, 1), "normal": _Pace(1.5, 1), "high": _Pace(1.1, 2)}
+_DIAGONAL_PACES = {"fast": _Pace(2.0, 1), "normal": _Pace(1.5, 1, reach=2), "high": _Pace(1.1, 2)}
 _LINE_SLOWDOWN = 4  # a signal has no second direction to correct it, and its rounds are cheap
 # Couplings in units of gamma. Below the first the copies are flat, and beyond the last the
 # refinement is the cheaper way on.
@@ -39,18 +40,20 @@ class Schedule:
     μ while the image is stuck, and falls as the image finds its structure.
     """
 
-    def __init__(self, problem: Problem, effort: str, first: float, growth: float | None) -> None:
+    def __init__(
+        self, problem: Problem, effort: str, first: float | None, growth: float | None
+    ) -> None:
         paces = _DIAGONAL_PACES if problem.system.is_diagonal else _PACES
         self._pace = paces[effort] if growth is None else _Pace(growth, 1)
         if growth is None and len(problem.grid.shape) == 1:
             self._pace = self._pace._replace(
                 growth=self._pace.growth ** (1 / _LINE_SLOWDOWN), hurry=1
             )
-        self._gamma = problem.gamma
+        self._gamma, first = problem.gamma, first or FIRST_COUPLING / self._pace.reach
         self._first = self.coupling = first * problem.gamma
         # With little noise, gamma is small and the copies agree only once μ rivals the data.
         rival = problem.noise_ratio * problem.system.typical_sensitivity
-        firm = max(_LAST * problem.gamma, rival)
+        firm = max(_LAST * self._pace.reach * problem.gamma, rival)
         self._last = max(firm, 2 * self._first)
         self._hurried = max(_SETTLING[1] * problem.gamma, _OUTWEIGHS * rival)
         self._window = max(1.0, math.log(_WINDOW) / math.log(self._pace.growth))
