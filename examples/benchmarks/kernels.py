@@ -26,8 +26,8 @@ def jobs(size: int) -> Iterator[tuple[str, Callable[[], object], int, int, int]]
     stack = np.random.default_rng(0).standard_normal((LABELS, size, size), np.float32)
     image, copies, out = stack[0], stack[:4, None], np.zeros_like(stack[:4, None])
     sweep = Sweep(image.shape, make_neighborhood(2), is_exact=False)
-    # Each end tries the 8 starts of its own block, at 7 operations each.
-    yield "line sweep, per sample", partial(sweep, copies, 30.0, out), out.size, 8, 56
+    # Each sample extends 3 starts at 8 operations each, and ranks 4 at about as many again.
+    yield "line sweep, per sample", partial(sweep, copies, 30.0, out), out.size, 8, 48
     update = partial(_update, image[None], copies, out, 0.9, image[None].copy())
     yield "multiplier update, per value", update, out.size, 14, 8
     angles = np.arange(VIEWS) * 180 / VIEWS
