@@ -1,7 +1,6 @@
 """The interface that solvers see."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, overload
 
@@ -9,13 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ipotts.operators._left_out import scattered_tiles
-from ipotts.runtime.arrays import Array, namespace, on_device, to_device_of, to_host
+from ipotts.runtime.arrays import Array, Map, namespace, on_device, to_device_of, to_host
 from ipotts.runtime.checks import Shape, as_floats
 
 if TYPE_CHECKING:
     from ipotts.operators._wrappers import OperatorLike
 
-Map = Callable[[Array], Array]
 Window = tuple[slice, ...]
 
 # Clustered spectra, as of a blur, are the slow case: this many steps reach about 0.1 % there.

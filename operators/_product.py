@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ipotts.operators._base import Map, Operator
+from ipotts.operators._base import Operator
 from ipotts.operators._sampling import Identity, Mask, Reshape
-from ipotts.runtime.arrays import Array
+from ipotts.runtime.arrays import Array, Map
 
 
 def compose(outer: Operator, inner: Operator) -> Operator:

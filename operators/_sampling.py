@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ipotts.operators._base import Map, Operator, Window
+from ipotts.operators._base import Operator, Window
 from ipotts.operators._left_out import scattered_tiles
-from ipotts.runtime.arrays import Array, ConstantArray, namespace, to_host
+from ipotts.runtime.arrays import Array, ConstantArray, Map, namespace, to_host
 from ipotts.runtime.checks import Shape, as_floats, as_shape
 from ipotts.runtime.transforms import transform
 

@@ -7,8 +7,9 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ipotts.operators._base import Map, Operator
+from ipotts.operators._base import Operator
 from ipotts.operators._sampling import Reshape
+from ipotts.runtime.arrays import Map
 from ipotts.runtime.checks import Shape, as_floats, as_shape
 
 

@@ -48,7 +48,7 @@ def find_doubt(
     problem = None if task.is_direct else task.problem()
     is_scan = problem is not None and problem.is_scan and not isinstance(task.loss, ReweightedLoss)
     is_narrow = problem is not None and is_scan and missing_wedge(problem.system) is not None
-    if not is_wanted and not (is_narrow and solution.outcome.converged):
+    if not is_wanted and not (is_narrow and solution.ending.converged):
         return None
     factor = 1 if restoration is None else restoration.image.shape[1] // task.grid.shape[0]
     answer = _answer(task, solution, restoration, factor)

@@ -1,15 +1,20 @@
 """The user's operator as the solvers apply it: to every channel, with the weights folded in."""
 
-from collections.abc import Callable
 from copy import copy
 from functools import cached_property
 
 import numpy as np
 
 from ipotts.operators import Operator
-from ipotts.runtime.arrays import Array, ConstantArray, namespace, on_device, to_device_of, to_host
-
-Map = Callable[[Array], Array]
+from ipotts.runtime.arrays import (
+    Array,
+    ConstantArray,
+    Map,
+    namespace,
+    on_device,
+    to_device_of,
+    to_host,
+)
 
 # Of the typical weight. The preconditioner makes up for weights down to about this. With less it
 # overshoots where the shift outweighs the data, and with more the faint data converge slowly.

@@ -14,7 +14,7 @@ from ipotts.optics.grey import Grey, area_means
 from ipotts.optics.kinds import coarsest_pixel
 from ipotts.results.result import Result
 from ipotts.runtime.checks import as_count
-from ipotts.solvers.loop import Outcome
+from ipotts.solvers.loop import Ending
 from ipotts.solvers.plan import Restoration
 
 _LEAST_PIXELS = 320**2  # that are left; an image of this size is quick as it is
@@ -71,9 +71,9 @@ def solve_binned(
     fitted = {k: v[frame] if k == "shading" else v for k, v in found.fitted.items()}
     fitted["noise"] *= factor
     levels = None if found.levels is None else found.levels.reshape(len(found.levels), -1)
-    outcome = Outcome(found.iterations, found.converged, found.history)
+    ending = Ending(found.iterations, found.converged, found.history)
     note = f"solved on pixels {factor} times as wide, to match the blur; `effort` high does not"
     restoration = Restoration(image, restored, found.depths[frame], fitted, (note, *found.notes))
     gamma = found.gamma * factor if gamma is None else gamma
     doubt = None if found.doubt is None else found.doubt[frame]
-    return frame_result(task, restoration, gamma, levels, outcome, doubt)
+    return frame_result(task, restoration, gamma, levels, ending, doubt)

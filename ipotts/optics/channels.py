@@ -5,10 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ipotts.operators import Blur, Operator
-from ipotts.operators._base import Map
 from ipotts.operators.blur.convolution import Boundary
 from ipotts.optics.framing import in_box
-from ipotts.runtime.arrays import Array, namespace
+from ipotts.runtime.arrays import Array, Map, namespace
 from ipotts.runtime.checks import Shape
 
 

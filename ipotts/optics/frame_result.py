@@ -14,7 +14,7 @@ from ipotts.api._result import make_result
 from ipotts.api._task import Task, make_task
 from ipotts.operators import Blur
 from ipotts.results.result import Result
-from ipotts.solvers.loop import Outcome
+from ipotts.solvers.loop import Ending
 from ipotts.solvers.plan import Restoration, Solution
 
 
@@ -31,9 +31,9 @@ def frame_result(
     restoration: Restoration,
     gamma: float,
     levels: np.ndarray | None,
-    outcome: Outcome,
+    ending: Ending,
     doubt: np.ndarray | None,
 ) -> Result:
     """`levels` are (L, C)."""
-    solution = Solution(restoration.image, gamma, 0, levels, outcome)
+    solution = Solution(restoration.image, gamma, 0, levels, ending)
     return replace(make_result(task, solution, restoration), doubt=doubt)

@@ -11,6 +11,7 @@ from ipotts.refine.gram import Gram, local_gram
 from ipotts.refine.merge import proposed_merges
 from ipotts.refine.refit import refit
 from ipotts.refine.segmentation import Segmentation
+from ipotts.runtime.progress import share_after
 
 
 class _Thoroughness(NamedTuple):
@@ -83,7 +84,7 @@ def _descended(
         enough = how.stall * (before - segmentation.misfit + segmentation.problem.gamma)
         segmentation = _merged(_refitted(segmentation, gram, how, enough), gram, how, enough)
         segmentation, damping = _moved(segmentation, gram, how, damping, phase)
-        report(1 - 0.7 ** (phase + 1), "refining")
+        report(share_after(phase + 1), "refining")
         if before - segmentation.energy <= enough:
             break
     return _refitted(segmentation, gram, how, enough)

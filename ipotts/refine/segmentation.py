@@ -6,7 +6,7 @@ import numpy as np
 
 from ipotts.model.losses.squares import sum_of_squares
 from ipotts.model.problem import Problem
-from ipotts.model.system import Map
+from ipotts.runtime.arrays import Map
 from ipotts.runtime.jit import kernel
 from ipotts.runtime.threads import for_ranges
 

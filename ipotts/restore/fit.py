@@ -92,7 +92,7 @@ def _curvatures(
 def _value_steps(scene: Scene) -> np.ndarray:
     """The inverse of each value's mass, or 0 where it is given, or pressed against a bound."""
     problem, found = scene.problem, scene.segmentation
-    if problem.levels is not None and not problem.levels_are_free:
+    if problem.has_fixed_levels:
         return np.zeros(scene.values.size, np.float32)
     (low, high), mass = found.limits, masses(found, scene.measurement.gram)
     slope = found.sums(scene.gradient)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ipotts.model.system import Map
+from ipotts.runtime.arrays import Map
 from ipotts.runtime.sums import add_scaled, dot
 
 _MOST_BACKTRACKS = 4

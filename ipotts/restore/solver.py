@@ -19,7 +19,7 @@ from ipotts.restore.settle import leans_to_the_grid, on_grid_if_better
 from ipotts.restore.shading import Shading
 from ipotts.restore.trials import Trials
 from ipotts.solvers.iterative import IterativeSolver
-from ipotts.solvers.loop import Monitor, Outcome
+from ipotts.solvers.loop import Ending, Monitor
 from ipotts.solvers.multiplier import Multiplier
 from ipotts.solvers.plan import Plan, Restoration, Solution
 from ipotts.solvers.start.starter import Start
@@ -67,18 +67,18 @@ class RestoringSolver:
         scaled, ladder = self._scaled(gamma), Ladder(self._problem, self._shading)
         if self._shading is not None or not self._is_lone:
             ladder.descend(RUNG * scaled, self._from_start)
-        outcomes: list[Outcome] = []
+        endings: list[Ending] = []
 
         def minimize(problem: Problem) -> Segmentation:
-            found, outcome = self._minimize(problem, monitor)
-            outcomes.append(outcome)
+            found, ending = self._minimize(problem, monitor)
+            endings.append(ending)
             return found
 
         scene = ladder.descend(scaled, minimize)
         if not self._is_brief or leans_to_the_grid(scene):
             scene = on_grid_if_better(scene, None if self._is_lone else minimize)
         is_plain = scene.is_on_grid and scene.shading is None
-        solution = self._solver.deliver(scene.segmentation, gamma, outcomes[0], is_plain)
+        solution = self._solver.deliver(scene.segmentation, gamma, endings[0], is_plain)
         scene.release()
         return solution._replace(restore=partial(self._restore, solution, scene, ladder))
 
@@ -155,7 +155,7 @@ class RestoringSolver:
         least = _LEAST_GAMMA * (self._problem.system.typical_sensitivity or 1.0)
         return max(self._solver.scaled(gamma).gamma, least)
 
-    def _minimize(self, problem: Problem, monitor: Monitor) -> tuple[Segmentation, Outcome]:
+    def _minimize(self, problem: Problem, monitor: Monitor) -> tuple[Segmentation, Ending]:
         """For the scene that is delivered."""
         plan = self._solver.plan
         is_default = plan.method == Multiplier() and plan.refine and self._solver.init is None
@@ -171,9 +171,9 @@ class RestoringSolver:
 
     def _split_and_merge(
         self, start: np.ndarray, problem: Problem, monitor: Monitor
-    ) -> tuple[Segmentation, Outcome]:
-        copies, outcome = self._solver.split(problem, Start(start), _QUICK, monitor)
+    ) -> tuple[Segmentation, Ending]:
+        copies, ending = self._solver.split(problem, Start(start), _QUICK, monitor)
         found = project_finely(problem, copies)
         guide = start if self._shading is None else copies.mean  # `start` is unevenly lit
         del copies
-        return merge_only(found, guide) if self._is_brief else refine_briefly(found), outcome
+        return merge_only(found, guide) if self._is_brief else refine_briefly(found), ending

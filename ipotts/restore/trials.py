@@ -16,6 +16,7 @@ from ipotts.restore.part import Part
 from ipotts.restore.scene import Scene
 from ipotts.restore.settle import readjust
 from ipotts.restore.shading import Shading
+from ipotts.runtime.progress import share_after
 
 _FIRST_ROUNDS, _ROUNDS = 12, 10  # of `Detail`: from a rough start, and from a nearby solution
 _MOST_STEPS_UP, _MOST_STEPS_DOWN = 5, 10
@@ -82,7 +83,7 @@ class Trials:
         kept = tried  # the last few rungs, as they were when their mean was best
         rung, last = -1, AVERAGED - 1 if is_given else _LOWEST_RUNG
         while rung <= last:
-            report(1 - 0.7 ** (rung + 1))
+            report(share_after(rung + 1))
             scene = ladder.descend(gamma / RUNG**rung, partial(minimize, self._convex))
             own = self._score([scene])
             if rung > 0 and (not scene.is_simple or scene.leaves_only_noise):

@@ -1,12 +1,14 @@
 """NumPy and CuPy arrays behind one interface."""
 
 import sys
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
 
 Array: TypeAlias = Any
 """A NumPy array, or a CuPy array where the code runs on either."""
+Map = Callable[[Array], Array]
 
 
 def on_device(array: Any) -> bool:

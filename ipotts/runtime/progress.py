@@ -7,6 +7,11 @@ from contextvars import ContextVar
 _listener: ContextVar[Callable[[float, str], None] | None] = ContextVar("listener", default=None)
 
 
+def share_after(rounds: int) -> float:
+    """The share to show as done, when it is not known how many rounds will follow."""
+    return 1 - 0.7**rounds
+
+
 @contextmanager
 def on_progress(report: Callable[[float, str], None]) -> Iterator[None]:
     """Call `report(share_done, status)` in place of drawing the bars of this block."""

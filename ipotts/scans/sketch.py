@@ -14,9 +14,9 @@ from ipotts.model.neighborhood import make_neighborhood
 from ipotts.model.problem import Problem
 from ipotts.model.system import System
 from ipotts.operators import ConeBeam, FanBeam, Operator
-from ipotts.operators._base import Map
 from ipotts.operators.tomography.projector import angles_checked
 from ipotts.restore.detail import Detail
+from ipotts.runtime.arrays import Map
 from ipotts.scans.arcs import NEARLY_HALF_TURN, leverage
 from ipotts.scans.rays import Rays
 from ipotts.solvers.data_step import least_squares

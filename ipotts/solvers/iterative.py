@@ -8,7 +8,7 @@ from ipotts.refine.descent import polish, refine, refine_briefly
 from ipotts.refine.projection import Digest, of_image, project, project_finely
 from ipotts.refine.segmentation import Segmentation
 from ipotts.runtime.arrays import Array, to_device_of, to_host
-from ipotts.solvers.loop import Monitor, Outcome
+from ipotts.solvers.loop import Ending, Monitor
 from ipotts.solvers.multiplier import Multiplier
 from ipotts.solvers.packed import PackedConsensus
 from ipotts.solvers.plan import Plan, Solution
@@ -53,12 +53,12 @@ class IterativeSolver:
         return choice.settle(guess, residual_at) * unit
 
     def solve(self, gamma: float, monitor: Monitor) -> Solution:
-        segmentation, outcome = self.minimize(self.scaled(gamma), monitor)
-        return self.deliver(segmentation, gamma, outcome, True)
+        segmentation, ending = self.minimize(self.scaled(gamma), monitor)
+        return self.deliver(segmentation, gamma, ending, True)
 
     def minimize(
         self, problem: Problem, monitor: Monitor, is_fitted: bool = False
-    ) -> tuple[Segmentation, Outcome]:
+    ) -> tuple[Segmentation, Ending]:
         """Follow the plan on a scaled problem.
 
         If the result `is_fitted` afterwards, a volume or a warm start gets less effort by default.
@@ -91,7 +91,7 @@ class IterativeSolver:
 
     def split(
         self, problem: Problem, start: Start, plan: Plan, monitor: Monitor
-    ) -> tuple[Digest, Outcome]:
+    ) -> tuple[Digest, Ending]:
         """Run the method of `plan` from `start`, and return what is needed of its copies."""
         placed = to_device_of(start.image.astype(problem.dtype, copy=False), self.place)
         pace = "fast" if start.is_warm else plan.effort
@@ -102,17 +102,17 @@ class IterativeSolver:
             return self.scaling.image_out(mean)
 
         rounds = plan.method._rounds(problem.moved(placed), placed, pace, start.is_warm)
-        copies, outcome = monitor.run(rounds, to_image)
+        copies, ending = monitor.run(rounds, to_image)
         if isinstance(copies, PackedConsensus):
-            return copies.digest(), outcome
-        return Digest.of(problem.grid, to_host(copies).astype(problem.dtype, copy=False)), outcome
+            return copies.digest(), ending
+        return Digest.of(problem.grid, to_host(copies).astype(problem.dtype, copy=False)), ending
 
     def _minimize_from(
         self, problem: Problem, start: Start, plan: Plan, monitor: Monitor
-    ) -> tuple[Segmentation, Outcome]:
-        copies, outcome = self.split(problem, start, plan, monitor.stage(0, _SPLITTING_SHARE))
+    ) -> tuple[Segmentation, Ending]:
+        copies, ending = self.split(problem, start, plan, monitor.stage(0, _SPLITTING_SHARE))
         if not plan.refine:
-            return project(problem, copies), outcome
+            return project(problem, copies), ending
         rivals = [project(problem, copies)] if problem.levels is None else []
         for image in (self.init, start.image if start.is_warm else None):
             if image is not None:
@@ -125,10 +125,10 @@ class IterativeSolver:
             if rival.energy < best.energy:
                 best.release()
                 best = refine(rival, plan.effort, report)
-        return best, outcome
+        return best, ending
 
     def deliver(
-        self, segmentation: Segmentation, gamma: float, outcome: Outcome, refit: bool
+        self, segmentation: Segmentation, gamma: float, ending: Ending, refit: bool
     ) -> Solution:
         """Back in the user's units, where bounds and given levels hold exactly.
 
@@ -144,4 +144,4 @@ class IterativeSolver:
         discrete = segmentation.problem.levels is not None
         count = len((segmentation.segments() if discrete else segmentation).values)
         levels = final.values if discrete else None
-        return Solution(final.paint(final.values), gamma, count, levels, outcome)
+        return Solution(final.paint(final.values), gamma, count, levels, ending)

@@ -36,7 +36,7 @@ class Method(ABC):
         """
 
 
-class Outcome(NamedTuple):
+class Ending(NamedTuple):
     """How a method ended."""
 
     iterations: int
@@ -69,7 +69,7 @@ class Monitor:
 
     def run(
         self, rounds: Iterator[Round], to_image: Callable[[Array], np.ndarray]
-    ) -> tuple[Array, Outcome]:
+    ) -> tuple[Array, Ending]:
         """Run a method to its end, and return its last copies. `to_image` serves the callback."""
         history, stopped = defaultdict(list), False
         for iteration, last in enumerate(rounds, start=1):
@@ -80,4 +80,4 @@ class Monitor:
             if stopped := stopped or (iteration == self.max_iter and last.share < 1):
                 break
         arrays = {name: np.array(values) for name, values in history.items()}
-        return last.copies, Outcome(iteration, last.settled and not stopped, arrays)
+        return last.copies, Ending(iteration, last.settled and not stopped, arrays)

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ipotts.solvers.loop import Method, Monitor, Outcome
+from ipotts.runtime.progress import share_after
+from ipotts.solvers.loop import Ending, Method, Monitor
 
 _CLOSE_COUNT = 0.03  # an image's number of segments may miss by this share
 _LONGEST_LEAP = math.log(30)
@@ -40,7 +41,7 @@ class Solution(NamedTuple):
     gamma: float
     n_segments: int
     levels: np.ndarray | None
-    outcome: Outcome
+    ending: Ending
     restore: Callable[[Monitor], Restoration] | None = None
 
 
@@ -77,7 +78,7 @@ def _match_count(solver: Solver, wanted: int, monitor: Monitor) -> Solution:
     ends: dict[bool, tuple[float, float]] = {}  # by whether there were too many segments
     for trial in range(solver.most_trials):
         solution = solver.solve(
-            math.exp(position), monitor.stage(1 - 0.7**trial, 1 - 0.7 ** (trial + 1))
+            math.exp(position), monitor.stage(share_after(trial), share_after(trial + 1))
         )
         if closest is None or abs(solution.n_segments - wanted) < abs(closest.n_segments - wanted):
             closest = solution

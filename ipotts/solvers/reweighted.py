@@ -9,9 +9,9 @@ from scipy import ndimage
 
 from ipotts.model.losses.base import ReweightedLoss
 from ipotts.model.problem import Problem
-from ipotts.model.system import Map
 from ipotts.refine.descent import polish
 from ipotts.refine.projection import of_image
+from ipotts.runtime.arrays import Map
 from ipotts.solvers.loop import Monitor
 from ipotts.solvers.plan import Restoration, Solution, Solver
 

@@ -7,11 +7,11 @@ from typing import Any, Literal, Self, get_args
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ipotts.operators._base import Map, Operator, Window
+from ipotts.operators._base import Operator, Window
 from ipotts.operators._left_out import scattered_tiles
 from ipotts.operators.blur.correlation import correlate, direct_passes
 from ipotts.operators.blur.psf import disk_psf, gaussian_psf, motion_psf
-from ipotts.runtime.arrays import Array, ConstantArray, namespace, on_device, to_host
+from ipotts.runtime.arrays import Array, ConstantArray, Map, namespace, on_device, to_host
 from ipotts.runtime.checks import Shape, as_floats, as_shape
 from ipotts.runtime.transforms import fast_shape, filter_by_cosines, filter_by_fourier, transform
 

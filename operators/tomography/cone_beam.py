@@ -9,13 +9,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ipotts.operators._base import Map
 from ipotts.operators.tomography import cone_kernels as kernels
 from ipotts.operators.tomography.cone_cuda import DeviceLayers
 from ipotts.operators.tomography.divergent import Divergent
 from ipotts.operators.tomography.projector import as_sinogram
 from ipotts.operators.tomography.tilt import REACH, Tilt
-from ipotts.runtime.arrays import Array, ConstantArray, namespace, on_device, to_device_of
+from ipotts.runtime.arrays import Array, ConstantArray, Map, namespace, on_device, to_device_of
 from ipotts.runtime.checks import as_number, as_shape
 
 # A layer is so thin that the steepest ray climbs this many voxels within it, and no thicker than

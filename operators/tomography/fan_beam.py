@@ -7,12 +7,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ipotts.operators._base import Map
 from ipotts.operators.tomography import fan_kernels as kernels
 from ipotts.operators.tomography.divergent import Divergent
 from ipotts.operators.tomography.fan_cuda import DeviceRays
 from ipotts.operators.tomography.projector import SliceProjector, as_sinogram
-from ipotts.runtime.arrays import to_device_of, to_host
+from ipotts.runtime.arrays import Map, to_device_of, to_host
 from ipotts.runtime.checks import as_shape
 
 # A view is taken in one pass while all its rays lie this close to vertical, or to horizontal.

@@ -13,10 +13,10 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
-from ipotts.operators._base import Map, Operator
+from ipotts.operators._base import Operator
 from ipotts.operators._left_out import spread_views, without_stripes
 from ipotts.operators.tomography.outline import fit_ellipse, shadow_edges
-from ipotts.runtime.arrays import Array, ConstantArray, namespace, on_device, to_host
+from ipotts.runtime.arrays import Array, ConstantArray, Map, namespace, on_device, to_host
 from ipotts.runtime.checks import Shape, as_count, as_floats, as_number
 from ipotts.runtime.memory import require_memory
 from ipotts.runtime.threads import for_ranges, using_workers

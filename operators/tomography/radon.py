@@ -7,12 +7,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ipotts.operators._base import Map, Operator
+from ipotts.operators._base import Operator
 from ipotts.operators.tomography import radon_kernels as kernels
 from ipotts.operators.tomography import radon_runs as runs
 from ipotts.operators.tomography.projector import SliceProjector, as_sinogram
 from ipotts.operators.tomography.radon_cuda import DeviceViews
-from ipotts.runtime.arrays import Array, to_device_of
+from ipotts.runtime.arrays import Array, Map, to_device_of
 from ipotts.runtime.checks import as_shape
 
 # Between the widths of bins and pixels. The footprint of a wider bin would fill the memory.

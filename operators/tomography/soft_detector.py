@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from ipotts.operators._base import Map, Operator
+from ipotts.operators._base import Operator
 from ipotts.operators.blur.psf import gaussian_psf
 from ipotts.operators.tomography.projector import Projector
-from ipotts.runtime.arrays import Array, ConstantArray, namespace, on_device
+from ipotts.runtime.arrays import Array, ConstantArray, Map, namespace, on_device
 from ipotts.runtime.checks import as_number
 
 # Of a frequency's power, in the preconditioner. Less would amplify what the detector's ends add.

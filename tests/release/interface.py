@@ -84,17 +84,22 @@ def describe_run(line):
     return {"keys": keys, "columns": columns}
 
 
+def manual():
+    """The Python blocks of each page that has any."""
+    pages = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+    blocks = {page.name: BLOCK.findall(page.read_text("utf-8")) for page in pages}
+    return {page: code for page, code in blocks.items() if code}
+
+
 def record(folder):
     names = re.findall(r"^::: (\S+)$", (ROOT / "docs/api.md").read_text("utf-8"), re.MULTILINE)
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
         runs = {line: describe_run(line) for line in RUNS}
-    pages = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-    blocks = {page.name: BLOCK.findall(page.read_text("utf-8")) for page in pages}
     parts = {
         "names": {name: describe_name(name) for name in names},
         "commands": {name: describe_command(name) for name in main.commands},
         "runs": runs,
-        "manual": {page: code for page, code in blocks.items() if code},
+        "manual": manual(),
     }
     for part, entries in parts.items():
         lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items()]

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import ipotts
-from tests.release.interface import describe_command, describe_name, describe_run
+from tests.release.interface import describe_command, describe_name, describe_run, manual
 
 HERE = Path(__file__).parent
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
@@ -76,6 +76,8 @@ def test_json_keys_and_first_columns_stay(key, released):
 @pytest.mark.filterwarnings("error::UserWarning")
 @recorded("manual")
 def test_released_manual_runs_unchanged(key, released):
+    if manual().get(key) == released:
+        pytest.skip("test_docs.py runs the same blocks")
     names = {"__name__": "__main__"}
     for block in released:
         exec(compile(block, key, "exec"), names)

@@ -18,7 +18,7 @@ from ipotts.optics.strokes.ground import Ground, find_ground, sign_of_strokes
 from ipotts.optics.strokes.pixels import depths_of, on_delivered_pixels, on_pixels
 from ipotts.restore.options import Options
 from ipotts.results.result import Result
-from ipotts.solvers.loop import Outcome
+from ipotts.solvers.loop import Ending
 from ipotts.solvers.plan import Restoration
 
 _LEAST_SIDE = 24  # pixels; fewer show too little of the ground
@@ -97,7 +97,7 @@ def solve_strokes(
         others = (draw((a * strokes.contrast,) * 2, b * strokes.gamma) for a, b in _PLAUSIBLE)
         inks = [on_delivered_pixels(one.finish(), zoom / one.fine, shape)[1] for one in others]
         doubt = (np.stack(inks) != is_ink).mean(axis=0).astype(np.float32)
-    return frame_result(task, restoration, gamma, levels, Outcome(strokes.rounds, True, {}), doubt)
+    return frame_result(task, restoration, gamma, levels, Ending(strokes.rounds, True, {}), doubt)
 
 
 def _checked(

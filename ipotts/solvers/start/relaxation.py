@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import grey_erosion
 
 from ipotts.model.problem import Problem
-from ipotts.model.system import Map
+from ipotts.runtime.arrays import Map
 from ipotts.runtime.sums import add_scaled, dot
 from ipotts.solvers.start.lengths import Length, SteeredLength
 from ipotts.solvers.start.wedge import Wedge
