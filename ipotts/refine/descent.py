@@ -17,8 +17,6 @@ from ipotts.runtime.progress import share_after
 class _Thoroughness(NamedTuple):
     stall: float  # end with a round that gains less than this share of the boundaries' price
     most_rounds: int
-    refit_steps: int = 8
-    spans: tuple[int, ...] = (1, 4, 16)  # of `move_boundaries`, through an operator
 
 
 _BY_EFFORT = {
@@ -26,9 +24,10 @@ _BY_EFFORT = {
     "normal": _Thoroughness(1.5e-3, 30),
     "high": _Thoroughness(5e-5, 100),
 }
-_BRIEF = _Thoroughness(1e-2, 2, refit_steps=4, spans=(4,))
+_BRIEF = _Thoroughness(1e-2, 3)  # with less, trials on measured scans choose too low a gamma
 _MERGES_ONLY = _Thoroughness(1e-2, 2)
-_MOST_DAMPINGS = 5
+_REFIT_STEPS, _MOST_DAMPINGS = 8, 5
+_SPANS = 1, 4, 16  # of `move_boundaries`, through an operator
 # Of the range, on each side: room for thin structures to regain their contrast.
 _RANGE_MARGIN = 0.25
 _CLEAR_GAIN = 0.02  # of the boundaries' price
@@ -82,12 +81,12 @@ def _descended(
     for phase in range(how.most_rounds):
         before = segmentation.energy
         enough = how.stall * (before - segmentation.misfit + segmentation.problem.gamma)
-        segmentation = _merged(_refitted(segmentation, gram, how, enough), gram, how, enough)
-        segmentation, damping = _moved(segmentation, gram, how, damping, phase)
+        segmentation = _merged(_refitted(segmentation, gram, enough), gram, enough)
+        segmentation, damping = _moved(segmentation, gram, damping, phase)
         report(share_after(phase + 1), "refining")
         if before - segmentation.energy <= enough:
             break
-    return _refitted(segmentation, gram, how, enough)
+    return _refitted(segmentation, gram, enough)
 
 
 def refine_briefly(segmentation: Segmentation) -> Segmentation:
@@ -105,7 +104,7 @@ def merge_only(segmentation: Segmentation, guide: np.ndarray) -> Segmentation:
     gram, held = local_gram(problem), _held(segmentation, allowed)
     enough = how.stall * (held.energy - held.misfit + problem.gamma)
     for _ in range(how.most_rounds):
-        held = _merged(_refitted(held, gram, how, enough), gram, how, enough)
+        held = _merged(_refitted(held, gram, enough), gram, enough)
     return held
 
 
@@ -119,13 +118,11 @@ def polish(segmentation: Segmentation) -> Segmentation:
     )
 
 
-def _refitted(
-    segmentation: Segmentation, gram: Gram, how: _Thoroughness, enough: float
-) -> Segmentation:
+def _refitted(segmentation: Segmentation, gram: Gram, enough: float) -> Segmentation:
     problem = segmentation.problem
     if problem.has_fixed_levels:
         return segmentation
-    fitted = refit(segmentation, gram, how.refit_steps, enough / 10)
+    fitted = refit(segmentation, gram, _REFIT_STEPS, enough / 10)
     if fitted is not segmentation:
         segmentation.release()
     if problem.levels is not None:
@@ -133,14 +130,12 @@ def _refitted(
     return fitted
 
 
-def _merged(
-    segmentation: Segmentation, gram: Gram, how: _Thoroughness, enough: float
-) -> Segmentation:
+def _merged(segmentation: Segmentation, gram: Gram, enough: float) -> Segmentation:
     discrete = segmentation.problem.levels is not None
     segments = segmentation.segments() if discrete else segmentation
     for merged in proposed_merges(segments, gram):
         if not discrete and not segmentation.problem.system.is_diagonal:
-            merged = _refitted(merged, gram, how, enough)
+            merged = _refitted(merged, gram, enough)
         if merged.energy < segmentation.energy:
             segmentation.release()
             return merged
@@ -148,11 +143,11 @@ def _merged(
 
 
 def _moved(
-    segmentation: Segmentation, gram: Gram, how: _Thoroughness, damping: float, phase: int
+    segmentation: Segmentation, gram: Gram, damping: float, phase: int
 ) -> tuple[Segmentation, float]:
     """Move boundaries, ever more cautiously until it helps. Returns the damping to try next."""
     problem = segmentation.problem
-    spans = (1,) if problem.system.is_diagonal else how.spans
+    spans = (1,) if problem.system.is_diagonal else _SPANS
     for _ in range(_MOST_DAMPINGS):
         moved = move_boundaries(segmentation, gram, spans, damping, phase)
         if moved.energy <= segmentation.energy:

@@ -67,7 +67,7 @@ def _fits_better(whole: Scene, scene: Scene) -> bool:
     gain = (scene.variance / whole.variance - 1) * scene.measurement.count
     is_plain = whole.length <= _MOST_GROWTH * scene.length and whole.leaves_only_noise
     is_far_better = whole.variance < _FAR_BETTER * scene.variance
-    return is_far_better or (is_plain and gain > _CLEAR_GAIN * whole.length)
+    return is_far_better or (is_plain and scene.softness <= 0 and gain > _CLEAR_GAIN * whole.length)
 
 
 def leans_to_the_grid(scene: Scene) -> bool:
