@@ -44,14 +44,17 @@ class Consensus:
             fine[...] = _doubled(coarse, problem.grid.shape)
         return finer
 
-    def advance(self, coupling: float, growth: float, trim: bool = False) -> float:
+    def advance(
+        self, coupling: float, growth: float, trim: bool = False, is_careful: bool = False
+    ) -> float:
         """Run a round, and prepare for a coupling `growth` times as large in the next.
 
-        With `trim`, the copies' extremes are cut off. Returns the mean of (v − u_s)².
+        With `trim`, the copies' extremes are cut off. If it `is_careful`, the data step is never
+        brief. Returns the mean of (v − u_s)².
         """
         copies, multipliers = self.copies, self._multipliers
         shift, self._rounds = coupling * len(copies) / 2, self._rounds + 1
-        is_brief = self._rounds > _WARM_ROUNDS and shift > self._brief_shift
+        is_brief = not is_careful and self._rounds > _WARM_ROUNDS and shift > self._brief_shift
         image = self._data_step(self._anchor, shift, is_brief)
         _add_image(image, multipliers)
         self._prox(multipliers, coupling / 2, copies)

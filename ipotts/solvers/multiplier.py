@@ -46,7 +46,9 @@ class Multiplier(Method):
             consensus = begin_coarsely(problem, start, schedule)
         while schedule.share < 1:
             coupling = schedule.coupling
-            spread = consensus.advance(coupling, schedule.growth, schedule.trims)
+            spread = consensus.advance(
+                coupling, schedule.growth, schedule.trims, schedule.needs_care
+            )
             schedule.advance(spread)
             record = {
                 "coupling": coupling * problem.coupling_unit,

@@ -31,8 +31,10 @@ class PackedConsensus:
     def copies(self) -> "PackedConsensus":
         return self
 
-    def advance(self, coupling: float, growth: float, trim: bool = False) -> float:
-        """As `Consensus.advance`."""
+    def advance(
+        self, coupling: float, growth: float, trim: bool = False, is_careful: bool = False
+    ) -> float:
+        """As `Consensus.advance`, but always careful."""
         count, chunks = self._units.shape
         image = self._data_step(self._anchor, coupling * count / 2)
         limits = kept_range(image[None]) if trim and not self._has_levels else None

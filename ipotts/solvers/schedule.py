@@ -31,6 +31,8 @@ _PATIENCE = 4  # windows to linger after one
 # The strongest edges settle between these couplings. With very scarce data they creep into place
 # too slowly to show as progress, so a tension above this share of its peak is reason to linger too.
 _SETTLING, _UNSETTLED = (1.5, 6.0), 0.6
+# Faint regions of a scan settle later, and keep the tension above this share. Haste shatters them.
+_RESTLESS = 0.75
 
 
 class Schedule:
@@ -49,6 +51,7 @@ class Schedule:
             self._pace = self._pace._replace(
                 growth=self._pace.growth ** (1 / _LINE_SLOWDOWN), hurry=1
             )
+        self._is_scan = problem.is_scan
         self._gamma, first = problem.gamma, first or FIRST_COUPLING / self._pace.reach
         self._first = self.coupling = first * problem.gamma
         # With little noise, gamma is small and the copies agree only once μ rivals the data.
@@ -63,12 +66,18 @@ class Schedule:
     @property
     def growth(self) -> float:
         """The factor from this round's coupling to the next."""
-        if self._pace.hurry > 1 and self.coupling > self._hurried:
+        if self._pace.hurry > 1 and self.coupling > self._hurried and not self.needs_care:
             return self._pace.growth**self._pace.hurry
         lingers = self.coupling > _SETTLING[0] * self._gamma and (
             self._lingering > 0 or self._is_unsettled
         )
         return self._pace.growth ** (1 / self._pace.slowdown if lingers else 1)
+
+    @property
+    def needs_care(self) -> bool:
+        """Whether this round must do without the shortcuts that a settled image allows."""
+        is_late = self._pace.hurry > 1 and self.coupling > _SETTLING[1] * self._gamma
+        return self._is_scan and is_late and self._tension > _RESTLESS * self._peak
 
     @property
     def trims(self) -> bool:

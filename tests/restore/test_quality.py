@@ -156,6 +156,15 @@ def test_teeth_along_soft_edges_do_not_pass_for_whole_pixels():
     assert psnr(result.restored, truth) > best_tv(data, blur, truth, 0.04) - 0.3
 
 
+def test_a_photograph_under_a_wide_blur_does_not_pass_for_whole_pixels():
+    blur = Blur.gaussian((256, 256), 3)
+    truth, data = simulate(photographs.camera() / 255, blur)
+    data = noisy(data, 0.01, 4)
+    result = ipotts.reconstruct(data, blur, restore=True)
+    assert result.depths is not None
+    assert psnr(result.restored, truth) > psnr(data, truth) + 1.5
+
+
 def test_faint_small_regions_are_found_beyond_gammas_that_gain_nothing():
     operator = Radon((256, 256), np.arange(25) * 7.2)
     truth, data = simulate(shepp_logan(1024).astype(np.float32), operator)

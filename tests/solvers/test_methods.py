@@ -181,6 +181,16 @@ def test_the_schedule_lingers_only_while_the_tension_falls():
     assert rounds(lambda count: 0.998**count) > 2 * rounds(lambda count: 1.0)
 
 
+@pytest.mark.parametrize(("tension", "growth"), [(1.0, 1.15), (0.5, 1.15**2)])
+def test_a_scan_is_hurried_only_once_its_tension_has_fallen(tension, growth):
+    _, operator, data = simulate("radon", 0.1, 12)
+    schedule = Schedule(problem_of(data, operator, 1.0), "normal", None, None)
+    while schedule.share < 0.95:
+        schedule.advance((1.0 if schedule.share < 0.2 else tension) / schedule.coupling)
+    assert schedule.growth == pytest.approx(growth)
+    assert schedule.needs_care == (tension == 1)
+
+
 def test_more_effort_takes_more_rounds():
     _, operator, data = simulate("radon", 0.1)
     fast, normal, high = (
