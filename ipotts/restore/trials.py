@@ -81,6 +81,7 @@ class Trials:
         ladder = Ladder(self._holdout.training, self._part.of_shading(shading))
         tried: list[_Rung] = []
         kept = tried  # the last few rungs, as they were when their mean was best
+        passed: list[_Rung] = []  # those before a skip
         rung, last = -1, AVERAGED - 1 if is_given else _LOWEST_RUNG
         while rung <= last:
             report(share_after(rung + 1))
@@ -89,6 +90,8 @@ class Trials:
             if rung > 0 and (not scene.is_simple or scene.leaves_only_noise):
                 last = rung  # lower rungs would only copy the texture or the noise
             if not is_given and own.error > _FAR_OFF * self.convex_score.error and rung + 2 < last:
+                passed += [*kept, _Rung(rung, scene, own, own)]
+                scene.release()
                 tried, kept, rung = [], [], rung + 2
                 continue
             if rung > 1 and tried and scene.variance > _STALLED * tried[-1].scene.variance:
@@ -102,6 +105,8 @@ class Trials:
             if len(kept) < 2 or mean.error < kept[-1].mean.error:
                 kept = tried
         best = min((one.own for one in kept), key=lambda score: score.error)
+        # If the skips gained nothing, the error is the model's, and low gammas would copy it.
+        kept = [one for one in passed if one.is_about_as_good_as(best)][:1] or kept
         good = [one.number for one in kept if one.is_about_as_good_as(best)]
         chosen = 0 if is_given else min(good, key=abs)
         self._scenes, self._finer = [one.scene for one in kept], kept[-1].number - chosen

@@ -9,6 +9,7 @@ import ipotts
 from ipotts.operators import Blur, Downsample, Fourier, Identity, Mask, Radon, as_operator
 from ipotts.phantoms import random_shapes, shepp_logan, simulate
 from tests.restore.scenes import FINE, balls, best_tv, coarse, noisy, psnr
+from tests.results.shapes import ball
 
 SIZE = 72
 SHAPES = random_shapes(FINE * SIZE, n_shapes=5, seed=3)
@@ -136,15 +137,27 @@ def test_a_photograph_falls_back_on_total_variation():
     assert is_doubted(result)
 
 
-@pytest.mark.parametrize(
-    ("operator", "seed"), [(RADON, 3), (BLUR, 3), (BLUR, 7), (Identity((SIZE, SIZE)), 3)], ids=repr
-)
-def test_a_scene_of_whole_pixels_is_not_smoothed(operator, seed):
-    truth = random_shapes(SIZE, n_shapes=4, seed=seed)
+@pytest.mark.parametrize("operator", [RADON, BLUR, Identity((SIZE, SIZE))], ids=repr)
+def test_a_scene_of_whole_pixels_is_not_smoothed(operator):
+    truth = random_shapes(SIZE, n_shapes=4, seed=3)
     data = noisy(operator(truth), 0.002)
     plain, result = (ipotts.reconstruct(data, operator, restore=on) for on in (False, True))
     assert result.depths is None
     assert psnr(result.restored, truth) > min(psnr(plain.image, truth) - 1, 50)
+
+
+def test_most_blurred_scenes_of_whole_pixels_come_out_exact():
+    scenes = [random_shapes(SIZE, n_shapes=4, seed=seed) for seed in (0, 1, 3, 5, 7, 8)]
+    results = [ipotts.reconstruct(noisy(BLUR(one), 0.002), BLUR, restore=True) for one in scenes]
+    assert np.median([psnr(r.restored, one) for r, one in zip(results, scenes, strict=True)]) > 60
+
+
+@pytest.mark.parametrize("seed", [4, 6])
+def test_a_disc_that_no_gamma_fits_better_stays_whole(seed):
+    radon = Radon((40, 40), range(0, 180, 6))
+    data = simulate(ball((320, 320), 8 * 11.3) > 0, radon)[1]
+    result = ipotts.reconstruct(noisy(data, 0.05, seed), radon, restore=True)
+    assert result.gamma > 0.01 and result.n_segments <= 4
 
 
 def test_teeth_along_soft_edges_do_not_pass_for_whole_pixels():

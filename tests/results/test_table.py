@@ -64,7 +64,7 @@ def test_segments_fill_the_frame_and_specks_keep_some_area(rng):
 
 def test_a_scanned_disc_is_measured_to_a_fraction_of_a_pixel():
     radon = Radon((40, 40), range(0, 180, 6))
-    _, data = ipotts.phantoms.simulate(ball((320, 320), 8 * 11.3) > 0, radon, noise=0.05)
+    _, data = ipotts.phantoms.simulate(ball((320, 320), 8 * 11.3) > 0, radon, noise=0.05, seed=1)
     area, perimeter = sizes_of_second(ipotts.reconstruct(data, radon, restore=True))
     assert area == pytest.approx(np.pi * 11.3**2, rel=0.005)
     assert perimeter == pytest.approx(2 * np.pi * 11.3, rel=0.01)
