@@ -19,6 +19,7 @@ from ipotts.model.system import System
 from ipotts.operators import Identity
 from ipotts.refine.boundaries import move_boundaries
 from ipotts.refine.gram import local_gram
+from ipotts.refine.refit import masses
 from ipotts.refine.segmentation import Segmentation
 from ipotts.restore.fit import fit
 from ipotts.restore.scene import Measurement, Scene
@@ -68,6 +69,13 @@ def swap_pixels() -> None:
     _move(np.ones((1, 3, 3), np.float32))
 
 
+def weigh_segments() -> None:
+    """What the merges start from."""
+    found = _example().segments()
+    found.problem.grid.length(found.jumps)
+    masses(found, local_gram(found.problem)._replace(stencil=np.ones((1, 3, 3), np.float32)))
+
+
 def fit_between_pixels() -> None:
     """The fit of a restoration, without the merges, which the run has reached by then."""
     found = _example()
@@ -94,5 +102,5 @@ def _example() -> Segmentation:
 # By command, in the order in which it needs them.
 STAGES: dict[str, tuple[Stage, ...]] = {
     "segment": (move_pixels,),
-    **dict.fromkeys(("deblur", "demo", "tomo"), (swap_pixels, fit_between_pixels)),
+    **dict.fromkeys(("deblur", "demo", "tomo"), (swap_pixels, weigh_segments, fit_between_pixels)),
 }
