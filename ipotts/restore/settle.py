@@ -55,12 +55,16 @@ def on_grid_if_better(scene: Scene, minimize: Minimize | None) -> Scene:
     found = refine(scene.segmentation, "fast", lambda share, status: None)
     whole = Scene.on_grid(found, found.problem, scene.measurement, None)
     is_better = _fits_better(whole, scene)
-    is_sharp = scene.softness < _TOO_SHARP and (scene.leaves_only_noise or leans_to_the_grid(scene))
-    if minimize is not None and (is_better or is_sharp):
+    if minimize is not None and (is_better or _is_too_sharp(scene)):
         anew = minimize(scene.problem)
         if anew.energy < found.energy:
             whole = Scene.on_grid(anew, anew.problem, scene.measurement, None)
-    return whole if is_better or _fits_better(whole, scene) else scene
+            is_better = is_better or _fits_better(whole, scene)
+    return whole if is_better else scene
+
+
+def _is_too_sharp(scene: Scene) -> bool:
+    return scene.softness < _TOO_SHARP and (scene.leaves_only_noise or leans_to_the_grid(scene))
 
 
 def _fits_better(whole: Scene, scene: Scene) -> bool:
